@@ -1,3 +1,4 @@
+using System.Buffers;
 using System.Globalization;
 using System.Text;
 
@@ -10,6 +11,8 @@ namespace Larder.Rules;
 internal static class CacheKey
 {
     private const string SliceMark = " slice ";
+
+    private static readonly SearchValues<char> NotInHost = SearchValues.Create("/?#@\\ []");
 
     /// <summary>The start of a key, up to the path, or null if the Host header is not one.</summary>
     public static string? Authority(bool isHttps, string? hostHeader, ServerIdentity server)
@@ -144,7 +147,7 @@ internal static class CacheKey
         }
 
         // Anything that could end the host early would let one site's request name another's entry.
-        return host.Length > 0 && !host.AsSpan().ContainsAny("/?#@\\ []") && Ascii.IsValid(host) &&
+        return host.Length > 0 && !host.AsSpan().ContainsAny(NotInHost) && Ascii.IsValid(host) &&
             (bracket < 0 || (host.Contains(':', StringComparison.Ordinal) && (colon < 0 ? header.Length : colon) == bracket + 1));
     }
 

@@ -1,0 +1,36 @@
+using Microsoft.AspNetCore.Http;
+
+namespace Larder.Rules;
+
+/// <summary>Whom a request speaks for.</summary>
+internal enum Credentials
+{
+    None,
+
+    /// <summary>It has an Authorization header.</summary>
+    Authorization,
+
+    /// <summary>The application knows its user, by whatever means.</summary>
+    SignedIn,
+}
+
+/// <summary>What a request demands of a cache.</summary>
+internal readonly record struct RequestTerms(CacheControl Control, Credentials Credentials)
+{
+    private static readonly CacheControl PragmaNoCache = CacheControl.Parse("no-cache");
+
+    public static RequestTerms From(IHeaderDictionary headers, bool signedIn, LarderOptions options) => new(
+        options.IgnoreCacheControl ? CacheControl.None : ControlOf(headers),
+        signedIn ? Credentials.SignedIn : headers.Authorization.Count > 0 ? Credentials.Authorization : Credentials.None);
+
+    private static CacheControl ControlOf(IHeaderDictionary headers)
+    {
+        if (headers.CacheControl is { Count: > 0 } lines)
+        {
+            return CacheControl.Parse(lines);
+        }
+
+        // Pragma speaks only for clients too old to send Cache-Control (RFC 9111 §5.4).
+        return CacheControl.Parse(headers.Pragma).Has(Directives.NoCache) ? PragmaNoCache : CacheControl.None;
+    }
+}

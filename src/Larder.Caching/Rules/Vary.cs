@@ -1,0 +1,135 @@
+using System.Text;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.Primitives;
+
+namespace Larder.Rules;
+
+/// <summary>Choosing among the variants of a URL (RFC 9111 §4.1).</summary>
+internal static class Vary
+{
+    /// <summary>The names in Vary, lower-cased and sorted; null if no request can match, as with <c>*</c>.</summary>
+    public static string[]? Names(StringValues lines)
+    {
+        if (lines.Count == 0)
+        {
+            return [];
+        }
+
+        var names = new List<string>();
+        foreach (var member in FieldSyntax.Members(FieldSyntax.Join(lines)))
+        {
+            if (member is "*" || !FieldSyntax.IsToken(member))
+            {
+                return null;
+            }
+
+            names.Add(member.ToString().ToLowerInvariant());
+        }
+
+        // Repeated names stay: Apache keeps them, and they are part of the variant's file name.
+        names.Sort(StringComparer.Ordinal);
+        return [.. names];
+    }
+
+    /// <summary>The request's values for the named fields, exactly as sent.</summary>
+    public static Fields Select(string[] names, IHeaderDictionary request)
+    {
+        var selected = new Fields(names.Length);
+        foreach (var name in names)
+        {
+            selected[name] = FieldSyntax.Join(request[name]);
+        }
+
+        return selected;
+    }
+
+    /// <summary>What Apache hashes to name a variant. It has no separators, so different requests can share one.</summary>
+    public static string VariantKey(string[] names, Fields selected, string key)
+    {
+        var text = new StringBuilder();
+        foreach (var name in names)
+        {
+            text.Append(name).Append(FieldSyntax.Join(selected[name]));
+        }
+
+        return text.Append(key).ToString();
+    }
+
+    /// <summary>A text that two requests share exactly when they select the same variant.</summary>
+    public static string Signature(string[] names, IHeaderDictionary request) =>
+        string.Concat(names.Select(name => FieldSyntax.Join(request[name]) is { } value ? $"\n{name}:{Normalize(name, value)}" : $"\n{name}"));
+
+    /// <summary>Whether the request has the very values that were stored.</summary>
+    public static bool MatchesExactly(string[] names, Fields selected, IHeaderDictionary request)
+    {
+        foreach (var name in names)
+        {
+            if (FieldSyntax.Join(selected[name]) != FieldSyntax.Join(request[name]))
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>Whether the request's values mean the same as those stored. An absent field matches only an absent one.</summary>
+    public static bool Matches(string[] names, Fields selected, IHeaderDictionary request)
+    {
+        foreach (var name in names)
+        {
+            var (stored, sent) = (FieldSyntax.Join(selected[name]), FieldSyntax.Join(request[name]));
+            if (stored != sent && (stored is null || sent is null || Normalize(name, stored) != Normalize(name, sent)))
+            {
+                return false;
+            }
+        }
+
+        return true;
+    }
+
+    /// <summary>Whether another spelling of the request's values could exist, and so is worth looking for.</summary>
+    public static bool HasOtherSpellings(string[] names, IHeaderDictionary request) => names.Any(name =>
+        FieldSyntax.Join(request[name]) is { } value && (IsPreferenceList(name) || (!IsOpaque(name) && value.Contains(',', StringComparison.Ordinal))));
+
+    private static bool IsPreferenceList(string name) => name is "accept-encoding" or "accept-language" or "accept-charset";
+
+    // These are not lists: a comma and the blanks around it are part of the value.
+    private static bool IsOpaque(string name) => name is "cookie" or "authorization" or "user-agent" or "referer" or "origin";
+
+    private static string Normalize(string name, string value)
+    {
+        if (IsOpaque(name))
+        {
+            return value;
+        }
+
+        var preferences = IsPreferenceList(name);
+        var members = new List<string>();
+        foreach (var member in FieldSyntax.Members(value))
+        {
+            members.Add(preferences ? NormalizePreference(member.ToString()) : member.ToString());
+        }
+
+        // Weights carry the preference, not the order (RFC 9110 §12.4.2, §12.5.3, §12.5.4).
+        if (preferences)
+        {
+            members.Sort(StringComparer.Ordinal);
+        }
+
+        // In a field of unknown syntax, an empty member may mean something.
+        return preferences || members.Count == value.Count(c => c == ',') + 1 ? string.Join(',', members) : value;
+    }
+
+    private static string NormalizePreference(string member)
+    {
+        var text = string.Join(';', member.Split(';').Select(part => part.Trim(' ', '\t'))).ToLowerInvariant();
+        var weight = text.LastIndexOf(";q=", StringComparison.Ordinal);
+        if (weight >= 0 && text.IndexOf('.', weight) >= 0)
+        {
+            text = text.TrimEnd('0').TrimEnd('.');
+        }
+
+        return text.EndsWith(";q=1", StringComparison.Ordinal) ? text[..^4] : text;
+    }
+}

@@ -34,8 +34,8 @@ internal sealed class ApacheServer : ServerProcess
         var folder = new TempFolder();
         folder.Write("mime.types", "text/html html\ntext/plain txt\ntext/css css\ntext/javascript js\napplication/octet-stream bin\n");
 
-        // NO_DETACH stays in the foreground but in a session of its own, so the signals that Apache sends its group reach nobody else.
-        var (process, port) = await ChildProcess.StartOnFreePortAsync(port => new(program, ["-DNO_DETACH", "-f", folder.Write("httpd.conf", $"""
+        // In a session of its own, so that the signals that Apache sends its process group reach nobody else.
+        var (process, port) = await ChildProcess.StartOnFreePortAsync(port => new(Outside.Program("setsid"), [program, "-DFOREGROUND", "-f", folder.Write("httpd.conf", $"""
             ServerRoot "{folder.Path}"
             DefaultRuntimeDir .
             PidFile httpd.pid

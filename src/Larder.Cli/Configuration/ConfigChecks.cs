@@ -81,19 +81,43 @@ internal static class ConfigChecks
                 problems.Error(site.Place, $"this site shares CacheRoot {group.Key} with the one at {first.Place}, but not its folder layout and size limits. " +
                     "Give it a CacheRoot of its own, or set those once, outside the virtual hosts.");
             }
+
+            foreach (var (index, site) in group.Index())
+            {
+                if (group.Take(index).FirstOrDefault(other => CanShareKeys(site, other) && !ServeAlike(site, other)) is { } rival)
+                {
+                    problems.Warning(site.Place, $"this site and the one at {rival.Place} share a CacheRoot and can make the same keys, so a request to one " +
+                        "could get the other's page. Give it a CacheRoot of its own.");
+                }
+            }
         }
     }
 
+    /// <summary>A key holds the Host header and not the address, so only on one address does the name keep two sites apart.</summary>
+    private static bool CanShareKeys(SiteConfig one, SiteConfig other)
+    {
+        static string? FixedStart(SiteConfig site) =>
+            site.Settings.Cache.KeyBase ?? (site.Identity.UseCanonicalName ? Rules.CacheKey.Authority(site.Settings.Tls, null, site.Identity) : null);
+        static bool IsHttps(SiteConfig site) => site.Identity.Scheme is { } scheme ? scheme == "https" : site.Settings.Tls;
+
+        return FixedStart(one) is { } start && FixedStart(other) is { } otherStart
+            ? start == otherStart
+            : IsHttps(one) == IsHttps(other) && !one.Addresses.ToHashSet().SetEquals(other.Addresses);
+    }
+
+    private static bool ServeAlike(SiteConfig one, SiteConfig other) =>
+        one.Settings.DocumentRoot == other.Settings.DocumentRoot &&
+        one.ProxyRules.Select(rule => rule with { Place = default }).SequenceEqual(other.ProxyRules.Select(rule => rule with { Place = default }));
+
     private static void CheckOrigins(SiteConfig site, Problems problems)
     {
-        var rules = site.ProxyRules.ToArray();
         if (site.Settings.DocumentRoot is { } root && !Directory.Exists(root))
         {
             problems.Warning(site.Settings.PlaceOf("DocumentRoot")!.Value, $"DocumentRoot {root} is not a folder, so its files answer 404.");
         }
-        else if (site.Settings.DocumentRoot is null && rules is [] && site.Addresses is not [])
+        else if (site.Settings.DocumentRoot is null && !site.ProxyRules.Any())
         {
-            problems.Warning(site.Place, "this virtual host has neither ProxyPass nor DocumentRoot, so it answers 404.");
+            problems.Warning(site.Place, "this site has neither ProxyPass nor DocumentRoot, so it answers 404.");
         }
 
         var plain = site.Settings.ProxyPass;

@@ -48,7 +48,8 @@ internal sealed partial class ConfigReader(string serverRoot, Problems problems)
         string text, identity;
         try
         {
-            text = Directory.Exists(path) ? throw new IOException("it is a folder") : ConfigText.Read(path);
+            text = Directory.Exists(path) ? throw new IOException("it is a folder") : ConfigText.Read(path, line =>
+                problems.Warning(new(path, line), "this line is not UTF-8 and was read as Windows-1252. If it is in another code page, save the file as UTF-8."));
             identity = File.ResolveLinkTarget(path, returnFinalTarget: true)?.FullName ?? Path.GetFullPath(path);
         }
         catch (Exception fault) when (fault is IOException or UnauthorizedAccessException or ArgumentException)

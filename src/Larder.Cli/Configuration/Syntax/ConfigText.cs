@@ -9,7 +9,8 @@ internal static class ConfigText
     private const int MaxFileBytes = 16 << 20;
 
     /// <summary>Reads a whole file. It may be a pipe, whose length is not known beforehand.</summary>
-    public static string Read(string path)
+    /// <param name="doubt">Told the number of each line that may be in another code page than the one assumed.</param>
+    public static string Read(string path, Action<int>? doubt = null)
     {
         using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
         using var bytes = new MemoryStream();
@@ -23,21 +24,21 @@ internal static class ConfigText
             }
         }
 
-        var text = Decode(bytes.ToArray());
+        var text = Decode(bytes.ToArray(), doubt);
         return text.Contains('\0', StringComparison.Ordinal) ? throw new IOException("it holds binary data, not text") : text;
     }
 
-    public static string Decode(ReadOnlySpan<byte> bytes) => bytes switch
+    public static string Decode(ReadOnlySpan<byte> bytes, Action<int>? doubt = null) => bytes switch
     {
         [0xFF, 0xFE, 0, 0, .. var rest] => Encoding.UTF32.GetString(rest),
         [0xFF, 0xFE, .. var rest] => Encoding.Unicode.GetString(rest),
         [0xFE, 0xFF, .. var rest] => Encoding.BigEndianUnicode.GetString(rest),
-        [0xEF, 0xBB, 0xBF, .. var rest] => Decode8Bit(rest),
+        [0xEF, 0xBB, 0xBF, .. var rest] => Decode8Bit(rest, doubt),
 
         // A configuration starts with an ASCII character, so UTF-16 without a mark shows in its first two bytes.
         [> 0, 0, ..] => Encoding.Unicode.GetString(bytes),
         [0, > 0, ..] => Encoding.BigEndianUnicode.GetString(bytes),
-        _ => Decode8Bit(bytes),
+        _ => Decode8Bit(bytes, doubt),
     };
 
     /// <summary>The lines that are neither blank nor comments, trimmed, with continuations joined.</summary>
@@ -75,16 +76,25 @@ internal static class ConfigText
         return line.EndsWith('\\') || standsAlone ? trimmed.Length - 1 : -1;
     }
 
-    private static string Decode8Bit(ReadOnlySpan<byte> bytes)
+    private static string Decode8Bit(ReadOnlySpan<byte> bytes, Action<int>? doubt)
     {
         // Line by line, since a file that two editors have saved can hold both.
-        var text = new StringBuilder();
+        List<string> lines = [];
         foreach (var range in bytes.Split((byte)'\n'))
         {
-            var encoding = Utf8.IsValid(bytes[range]) ? Encoding.UTF8 : CodePagesEncodingProvider.Instance.GetEncoding(1252)!;
-            text.Append(range.Start.Value == 0 ? "" : "\n").Append(encoding.GetString(bytes[range]));
+            var isUtf8 = Utf8.IsValid(bytes[range]);
+            var line = (isUtf8 ? Encoding.UTF8 : CodePagesEncodingProvider.Instance.GetEncoding(1252)!).GetString(bytes[range]);
+            lines.Add(line);
+
+            // Western text has an accent here and there; other scripts are nothing but bytes above 127.
+            if (!isUtf8 && !line.TrimStart().StartsWith('#') && line.Zip(line.Skip(1)).Any(pair => IsForeign(pair.First) && IsForeign(pair.Second)))
+            {
+                doubt?.Invoke(lines.Count);
+            }
         }
 
-        return text.ToString();
+        return string.Join('\n', lines);
     }
+
+    private static bool IsForeign(char c) => !char.IsAscii(c) && !char.IsWhiteSpace(c);
 }

@@ -49,6 +49,7 @@ internal enum Reason
     Partial,
     OptedOut,
     Purged,
+    Superseded,
     CacheFull,
     CacheUnavailable,
     TooManyFills,

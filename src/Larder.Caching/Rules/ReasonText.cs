@@ -39,6 +39,7 @@ internal static class ReasonText
         Reason.Partial => "partial content cannot be stored",
         Reason.OptedOut => "caching is off for this response",
         Reason.Purged => "purged while being fetched",
+        Reason.Superseded => "a newer response is stored already",
         Reason.TooSmall or Reason.TooLarge or Reason.CacheFull or Reason.CacheUnavailable or Reason.TooManyFills =>
             "cache miss: cache unwilling to store response",
         _ => "cache miss: attempting entity save",

@@ -1,0 +1,153 @@
+using System.Buffers;
+using System.IO.Hashing;
+using Larder.Rules;
+using Microsoft.Win32.SafeHandles;
+
+namespace Larder.Storage;
+
+internal enum BodyState
+{
+    Sound,
+    Damaged,
+
+    /// <summary>The file has been touched since it was opened, so what was verified no longer counts.</summary>
+    Touched,
+    WouldBlock,
+}
+
+/// <summary>An open body, which remembers the blocks that have matched their checksums for as long as the file is untouched.</summary>
+internal sealed class BodyFile : SharedFile
+{
+    /// <summary>The most that is hashed on a thread that other connections share.</summary>
+    private const int InlineShift = 20;
+    private const int ReadSize = 128 * 1024;
+
+    /// <summary>How long pages that were in memory are taken to stay there, in milliseconds.</summary>
+    private const int WarmFor = 1000;
+
+    private readonly Checksums? _checksums;
+    private readonly bool[] _verified;
+    private long _warmUntil;
+
+    public BodyFile(Store store, SafeFileHandle handle, in FileStamp stamp, Checksums? checksums)
+        : base(store, handle)
+    {
+        (Stamp, Length, _checksums) = (stamp, stamp.Length, checksums);
+        _verified = new bool[checksums?.Blocks.Length ?? 0];
+    }
+
+    public FileStamp Stamp { get; }
+
+    /// <summary>Makes sure, before a response begins, that the file is as it was when opened and that its first piece is sound.</summary>
+    public ValueTask<BodyState> BeginAsync(ByteRange piece) => CheckAsync(piece, Comparison.Everything);
+
+    /// <summary>Makes sure that a piece is sound and in memory, so that sending it will not wait for the disk.</summary>
+    public ValueTask<BodyState> PrepareAsync(ByteRange piece) => CheckAsync(piece, Comparison.None);
+
+    /// <summary>Makes sure, before the last bytes of a response go out, that nothing has written to the file meanwhile.</summary>
+    public ValueTask<BodyState> EndAsync(ByteRange piece) => CheckAsync(piece, Comparison.Content);
+
+    /// <summary>Checks every block, waiting for the disk.</summary>
+    public bool IsSound() => Check(new(0, Length), Comparison.None, mayBlock: true) == BodyState.Sound;
+
+    private ValueTask<BodyState> CheckAsync(ByteRange piece, Comparison comparison)
+    {
+        var state = Store.Files.IsLocal ? Check(piece, comparison, mayBlock: false) : BodyState.WouldBlock;
+        return state == BodyState.WouldBlock ? new(CheckOnDiskThreadAsync(piece, comparison)) : new(state);
+    }
+
+    private Task<BodyState> CheckOnDiskThreadAsync(ByteRange piece, Comparison comparison) =>
+        Store.Disk.RunAsync(() => Check(piece, comparison, mayBlock: true));
+
+    private BodyState Check(ByteRange piece, Comparison comparison, bool mayBlock)
+    {
+        if (comparison != Comparison.None && IsTouched(comparison))
+        {
+            return BodyState.Touched;
+        }
+
+        var read = false;
+        if (_checksums is { BlockShift: var shift } && piece.Length > 0)
+        {
+            for (var block = piece.Start >> shift; block <= (piece.End - 1) >> shift; block++)
+            {
+                if (_verified[block])
+                {
+                    continue;
+                }
+
+                var state = mayBlock || shift <= InlineShift ? Verify(block, _checksums, mayBlock) : BodyState.WouldBlock;
+                if (state != BodyState.Sound)
+                {
+                    return state;
+                }
+
+                _verified[block] = read = true;
+            }
+        }
+
+        return read || piece.Length == 0 ? BodyState.Sound : Warm(piece, mayBlock);
+    }
+
+    // Losing its name changes a file's change time, but a request that has begun may finish with it.
+    private bool IsTouched(Comparison comparison)
+    {
+        try
+        {
+            var now = Store.Files.Stat(Handle);
+            return now.Length != Stamp.Length || now.Modified != Stamp.Modified ||
+                (comparison == Comparison.Everything && now.IsLinked && now.Changed != Stamp.Changed);
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            Store.ReportReadFailure(error);
+            return true;
+        }
+    }
+
+    private BodyState Verify(long block, Checksums checksums, bool mayBlock)
+    {
+        var hash = new XxHash3();
+        var state = ReadThrough(new(block << checksums.BlockShift, Math.Min((block + 1) << checksums.BlockShift, Length)), hash, mayBlock);
+        return state == BodyState.Sound && hash.GetCurrentHashAsUInt64() != checksums.Blocks[block] ? BodyState.Damaged : state;
+    }
+
+    // sendfile has no way to refuse to wait. If the last byte of a piece is in memory, the rest nearly always is.
+    private BodyState Warm(ByteRange piece, bool mayBlock)
+    {
+        var now = Environment.TickCount64;
+        if (now < _warmUntil)
+        {
+            return BodyState.Sound;
+        }
+
+        var state = mayBlock ? ReadThrough(piece, null, mayBlock) : StateOf(Read(stackalloc byte[1], piece.End - 1, mayBlock), 1);
+        _warmUntil = state == BodyState.Sound && piece.Length == Length ? now + WarmFor : 0;
+        return state;
+    }
+
+    private BodyState ReadThrough(ByteRange range, XxHash3? hash, bool mayBlock)
+    {
+        var buffer = ArrayPool<byte>.Shared.Rent(ReadSize);
+        var state = BodyState.Sound;
+        for (var at = range.Start; at < range.End && state == BodyState.Sound; at += ReadSize)
+        {
+            var part = buffer.AsSpan(0, (int)Math.Min(ReadSize, range.End - at));
+            state = StateOf(Read(part, at, mayBlock), part.Length);
+            hash?.Append(part);
+        }
+
+        ArrayPool<byte>.Shared.Return(buffer);
+        return state;
+    }
+
+    private static BodyState StateOf(int count, int wanted) =>
+        count == wanted ? BodyState.Sound : count == FileSystem.WouldBlock ? BodyState.WouldBlock : BodyState.Damaged;
+
+    private enum Comparison
+    {
+        None,
+        Content,
+        Everything,
+    }
+}

@@ -1,0 +1,139 @@
+namespace Larder.Storage;
+
+/// <summary>
+/// Threads for work that may wait on the disk. They are not the thread pool's, so a slow disk holds up only the requests
+/// that need it.
+/// </summary>
+/// <param name="continueInline">Whether the caller goes on running on the disk thread, which saves a switch but suits only code that never blocks.</param>
+internal sealed class DiskThreads(bool continueInline)
+{
+    private const int MaxThreads = 32;
+
+    private static readonly TimeSpan IdleLife = TimeSpan.FromSeconds(20);
+
+    private readonly Lock _lock = new();
+    private readonly Queue<IJob> _jobs = new();
+    private readonly List<SemaphoreSlim> _idle = [];
+    private int _threads;
+    private bool _waking;
+
+    private interface IJob
+    {
+        void Run();
+    }
+
+    /// <summary>How the tasks of whatever runs beside these threads should complete.</summary>
+    public TaskCreationOptions Continuations { get; } = continueInline ? TaskCreationOptions.None : TaskCreationOptions.RunContinuationsAsynchronously;
+
+    public Task<T> RunAsync<T>(Func<T> work)
+    {
+        var job = new Job<T>(work, Continuations);
+        lock (_lock)
+        {
+            _jobs.Enqueue(job);
+            WakeOne();
+        }
+
+        return job.Task;
+    }
+
+    public Task RunAsync(Action work) => RunAsync(() =>
+    {
+        work();
+        return true;
+    });
+
+    // One thread is woken at a time, and wakes the next if work remains: a burst of quick jobs costs few switches,
+    // and a job that blocks never has others queued behind it.
+    private void WakeOne()
+    {
+        if (_waking || _jobs.Count == 0)
+        {
+            return;
+        }
+
+        if (_idle.Count > 0)
+        {
+            _waking = true;
+            _idle[^1].Release();
+            _idle.RemoveAt(_idle.Count - 1);
+        }
+        else if (_threads < MaxThreads)
+        {
+            try
+            {
+                new Thread(Work) { IsBackground = true, Name = "Larder disk" }.UnsafeStart();
+            }
+            catch (OutOfMemoryException)
+            {
+                // Starting a thread needs descriptors, and the process may have none left.
+                ThreadPool.UnsafeQueueUserWorkItem(static job => job.Run(), _jobs.Dequeue(), preferLocal: false);
+                return;
+            }
+
+            (_waking, _threads) = (true, _threads + 1);
+        }
+    }
+
+    private void Work()
+    {
+        using var wake = new SemaphoreSlim(0);
+        for (var woken = true; ;)
+        {
+            IJob? job;
+            lock (_lock)
+            {
+                _waking &= !woken;
+                if (_jobs.TryDequeue(out job))
+                {
+                    WakeOne();
+                }
+                else
+                {
+                    _idle.Add(wake);
+                }
+            }
+
+            job?.Run();
+            woken = job is null;
+            if (woken && !Sleep(wake))
+            {
+                return;
+            }
+        }
+    }
+
+    private bool Sleep(SemaphoreSlim wake)
+    {
+        if (wake.Wait(IdleLife))
+        {
+            return true;
+        }
+
+        lock (_lock)
+        {
+            var retires = _idle.Remove(wake);
+            _threads -= retires ? 1 : 0;
+            return !retires && wake.Wait(0);
+        }
+    }
+
+    private sealed class Job<T>(Func<T> work, TaskCreationOptions options) : TaskCompletionSource<T>(options), IJob
+    {
+        public void Run()
+        {
+            T result;
+            try
+            {
+                result = work();
+            }
+            catch (Exception error)
+            {
+                SetException(error);
+                return;
+            }
+
+            SetResult(result);
+        }
+    }
+}

@@ -1,0 +1,157 @@
+using System.Globalization;
+using System.IO.Hashing;
+using System.Numerics;
+using Larder.Rules;
+using Microsoft.Net.Http.Headers;
+
+namespace Larder.Storage;
+
+/// <summary>
+/// A body being written, invisible until <see cref="EntryWriter"/> commits it. Disposing of it without that stores nothing.
+/// One caller at a time; everything but <see cref="TryReserve"/> may block.
+/// </summary>
+internal sealed class Draft : IDisposable
+{
+    /// <summary>Room for the header file and the rounding of the body to whole blocks.</summary>
+    private const long Overhead = 8192;
+
+    private const int MaxBlocksShift = 12, UnknownLengthShift = 20;
+
+    private readonly Store _store;
+    private readonly List<ulong> _blocks = [];
+    private readonly int _shift;
+    private XxHash3? _hash;
+    private string? _path;
+    private long _reserved;
+    private bool _isDisposed;
+
+    public Draft(Store store, long? expectedLength)
+    {
+        _store = store;
+
+        // Larger bodies get larger blocks, so that the header stays small.
+        _shift = expectedLength is { } length
+            ? Math.Clamp(BitOperations.Log2((ulong)Math.Max(length - 1, 1)) + 1 - MaxBlocksShift, Checksums.MinShift, Checksums.MaxShift)
+            : UnknownLengthShift;
+    }
+
+    /// <summary>The file, once something has been written. Readers may hold it for longer than the draft lives.</summary>
+    public SharedFile? File { get; private set; }
+
+    public long Length { get; private set; }
+
+    /// <summary>Makes sure that the cache has room for a body of this many bytes.</summary>
+    public bool TryReserve(long length)
+    {
+        var more = length + Overhead - _reserved;
+        if (more > 0 && _store.Ledger?.TryReserve(more) == false)
+        {
+            return false;
+        }
+
+        _reserved += Math.Max(more, 0);
+        return true;
+    }
+
+    /// <summary>Adds to the body. <paramref name="isLast"/> says that the commit follows at once.</summary>
+    public void Append(ReadOnlySpan<byte> bytes, bool isLast)
+    {
+        if (bytes.IsEmpty)
+        {
+            return;
+        }
+
+        Write(bytes, Length, claim: !isLast);
+        while (!bytes.IsEmpty)
+        {
+            var room = (1L << _shift) - (Length & ((1L << _shift) - 1));
+            var part = bytes[..(int)Math.Min(room, bytes.Length)];
+            bytes = bytes[part.Length..];
+            Length += part.Length;
+            if (_hash is null && isLast)
+            {
+                _blocks.Add(XxHash3.HashToUInt64(part));
+                continue;
+            }
+
+            (_hash ??= new()).Append(part);
+            if (part.Length == room)
+            {
+                EndBlock();
+            }
+        }
+    }
+
+    /// <summary>Keeps bytes for a slow reader, at their place in the body, after it has become clear that it will not be stored.</summary>
+    public void Spool(ReadOnlySpan<byte> bytes, long offset) => Write(bytes, offset, claim: true);
+
+    /// <summary>The header with this body's identity, length and checksums.</summary>
+    public EntryHeader Seal(EntryHeader header)
+    {
+        if (_blocks.Count < (Length + (1L << _shift) - 1) >> _shift)
+        {
+            EndBlock();
+        }
+
+        var fields = header.Response;
+        if (!header.HeadOnly && header.Status != 204 && StoredFields.LengthOf(fields) != Length)
+        {
+            fields = fields.Clone();
+            fields[HeaderNames.ContentLength] = Length.ToString(CultureInfo.InvariantCulture);
+        }
+
+        return header with
+        {
+            Response = fields,
+            HasBody = File is not null,
+            Body = File is null ? default : _store.Files.Stat(File.Handle).Id,
+            Trailer = header.Trailer! with { Body = new(Length, _shift, [.. _blocks]) },
+        };
+    }
+
+    /// <summary>Gives the body its place, and returns how many folders that took.</summary>
+    public int MoveTo(string path)
+    {
+        var folders = _store.MoveInto(_path!, path);
+        _path = null;
+        return folders;
+    }
+
+    public void Dispose()
+    {
+        if (_isDisposed)
+        {
+            return;
+        }
+
+        _isDisposed = true;
+        if (_path is not null)
+        {
+            _store.DeleteDraftFile(_path);
+        }
+
+        File?.Release();
+        _store.EndDraft(_reserved);
+    }
+
+    private void EndBlock()
+    {
+        _blocks.Add(_hash!.GetCurrentHashAsUInt64());
+        _hash.Reset();
+    }
+
+    private void Write(ReadOnlySpan<byte> bytes, long offset, bool claim)
+    {
+        if (File is null)
+        {
+            File = new(_store, _store.CreateDraftFile(out _path));
+            if (claim)
+            {
+                _store.Files.Claim(File.Handle);
+            }
+        }
+
+        _store.Files.Write(File.Handle, bytes, offset);
+        File.Length = offset + bytes.Length;
+    }
+}

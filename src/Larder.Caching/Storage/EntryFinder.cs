@@ -1,0 +1,243 @@
+using System.IO.Hashing;
+using Larder.Rules;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Net.Http.Headers;
+using Microsoft.Win32.SafeHandles;
+
+namespace Larder.Storage;
+
+/// <summary>The result of a lookup: an entry, which the caller disposes of, or why there is none.</summary>
+/// <param name="Entry">The entry.</param>
+/// <param name="Miss">Why there is none.</param>
+/// <param name="VaryNames">What the URL's responses vary on, if that is known.</param>
+internal readonly record struct Found(Entry? Entry, Reason Miss = Reason.NotCached, string[]? VaryNames = null);
+
+/// <summary>Finds the entry for a request, and makes sure that its header and body belong together.</summary>
+internal sealed class EntryFinder(Store store)
+{
+    /// <summary>Looks in memory, then in files that the kernel has in memory, and only then on a disk thread.</summary>
+    public ValueTask<Found> FindAsync(string key, EntryName name, IHeaderDictionary request, long now)
+    {
+        if (store.Memory.Find(key, request, now) is { } kept)
+        {
+            return new(new Found(kept));
+        }
+
+        var search = new Search(key, name, request, now, MayBlock: false);
+        return Run(search) is { } found ? new(found) : new(FindOnDiskThreadAsync(search with { MayBlock = true }));
+    }
+
+    /// <summary>Looks in the files, waiting for the disk.</summary>
+    public Found Find(string key, IHeaderDictionary request, long now) => FindBlocking(new(key, EntryName.Of(key), request, now, MayBlock: true));
+
+    private Task<Found> FindOnDiskThreadAsync(Search search) => store.Disk.RunAsync(() => FindBlocking(search));
+
+    // A header and a body that do not fit are usually in the middle of being replaced. The gate waits that out.
+    private Found FindBlocking(in Search search)
+    {
+        if (Run(search) is { } found)
+        {
+            return found;
+        }
+
+        lock (store.Fence.GateOf(search.Name))
+        {
+            return Run(search with { IsFinal = true }) ?? new Found(null);
+        }
+    }
+
+    /// <summary>Null if the answer needs a more patient search.</summary>
+    private Found? Run(Search search)
+    {
+        search = search with { Version = store.Fence.VersionOf(search.Name), Known = store.Memory.Peek(search.Key, search.Request) };
+        Found? found;
+        try
+        {
+            found = Load(search, search.Name);
+            if (found is { Entry: null, Miss: Reason.OtherVariant, VaryNames: { } names })
+            {
+                found = LoadVariant(search, names);
+            }
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            store.ReportReadFailure(error);
+            found = new(null);
+        }
+
+        if (found?.Entry is { } entry)
+        {
+            store.Memory.CountRead(entry.Name);
+            store.Ledger?.Used(entry.Name);
+        }
+
+        if (found is { } answer && search.Known is { } known && answer.Entry != known.Entry && store.Memory.Peek(search.Key, search.Request) == known)
+        {
+            store.Memory.Remove(search.Key);
+        }
+
+        return found;
+    }
+
+    private Found? LoadVariant(in Search search, string[] names)
+    {
+        var exact = search.Name.WithVariant(names, Vary.Select(names, search.Request), search.Key);
+        var found = Load(search, exact);
+        if (found is { Entry: null, Miss: Reason.NotCached or Reason.OtherVariant } && Vary.HasOtherSpellings(names, search.Request))
+        {
+            found = search.Known?.Entry.Name is { IsVariant: true } known && Load(search, known) is { Entry: not null } again ? again
+                : search.MayBlock ? LoadOtherSpelling(search)
+                : null;
+        }
+
+        return found is { Entry: null, Miss: var miss } ? new(null, miss == Reason.NotCached ? Reason.OtherVariant : miss, names) : found;
+    }
+
+    // RFC 9111 §4.1: of several that match, the most recent.
+    private Found? LoadOtherSpelling(in Search search)
+    {
+        var (best, latest) = ((EntryName?)null, long.MinValue);
+        foreach (var name in store.Remover.VariantsOf(search.Name).Take(4 * Limits.Variants))
+        {
+            if (HeaderFile.Read(store.Files, store.Layout.HeaderOf(name)).Entry is { IsStub: false } header &&
+                header.ResponseTime > latest && Selects(search, header) is not null)
+            {
+                (best, latest) = (name, header.ResponseTime);
+            }
+        }
+
+        return best is { } chosen ? Load(search, chosen) : new Found(null);
+    }
+
+    /// <summary>The names that the entry varies on, if it is for this request; otherwise null.</summary>
+    private static string[]? Selects(in Search search, EntryHeader header) =>
+        header.Key == search.Key && Vary.Names(header.Response[HeaderNames.Vary]) is { } names && Vary.Matches(names, header.Request, search.Request) ? names : null;
+
+    private Found? Load(in Search search, EntryName name)
+    {
+        if (!store.Files.TryOpen(store.Layout.HeaderOf(name), search.MayBlock, out var headerFile))
+        {
+            return null;
+        }
+
+        using (headerFile)
+        {
+            var file = headerFile is null ? default : HeaderFile.Read(store.Files, headerFile, search.MayBlock, search.Known?.Entry.Source ?? default);
+            return file switch
+            {
+                { Kind: HeaderKind.WouldBlock } => null,
+                { Kind: HeaderKind.Damaged } => Damaged(search, name, file),
+                { Index: { } index } when !name.IsVariant => new(null, Reason.OtherVariant, index.Names),
+                { Entry: { } header } when header.Key == search.Key => header.IsStub ? new(null, Reason.Invalidated)
+                    : Selects(search, header) is { } names ? LoadEntry(search, name, file, names, headerFile!)
+                    : new(null, Reason.OtherVariant),
+                _ => new(null),
+            };
+        }
+    }
+
+    private Found? LoadEntry(in Search search, EntryName name, in HeaderFile file, string[] varyNames, SafeFileHandle headerFile)
+    {
+        var header = file.Entry!;
+        SafeFileHandle? data = null;
+        if (header.HasBody && !store.Files.TryOpen(store.Layout.DataOf(name), search.MayBlock, out data))
+        {
+            return null;
+        }
+
+        try
+        {
+            var stamp = data is null ? default : store.Files.Stat(data);
+            if (header.HasBody && (data is null || !Belongs(header, stamp, headerFile)))
+            {
+                return null;
+            }
+
+            if (search.Known is { Entry: var known } kept && ReferenceEquals(known.Header, header) && known.BodyStamp with { Allocated = stamp.Allocated } == stamp && known.TryShare())
+            {
+                kept.CheckedAt = search.Now;
+                return new(known);
+            }
+
+            if (!header.HeadOnly && (header.Trailer?.Body.Length ?? StatedLength(header) ?? stamp.Length) != stamp.Length)
+            {
+                return Damaged(search, name, file);
+            }
+
+            var entry = new Entry(name, file, varyNames);
+            var keep = (stamp.Length <= Entry.SmallBody || stamp.IsSettled) && store.Memory.Admits(entry, stamp.Length);
+            if (stamp.Length > Entry.SmallBody)
+            {
+                entry.SetBody(new(store, data!, stamp, header.Trailer?.Body));
+                data = null;
+            }
+            else if (data is not null && ReadSmallBody(entry, data, stamp, keep, search.MayBlock) is not BodyState.Sound and var state)
+            {
+                entry.Dispose();
+                return state == BodyState.Damaged ? Damaged(search, name, file) : null;
+            }
+
+            if (keep)
+            {
+                store.Memory.Add(entry, search.Request, search.Version, search.Now);
+            }
+
+            return new(entry);
+        }
+        finally
+        {
+            data?.Dispose();
+        }
+    }
+
+    private static long? StatedLength(EntryHeader header) => header.Status == 204 ? 0 : StoredFields.LengthOf(header.Response);
+
+    /// <summary>Whether an open body is the one that the header was written for.</summary>
+    private bool Belongs(EntryHeader header, in FileStamp body, SafeFileHandle headerFile)
+    {
+        if (!body.IsFile || (store.Files.HasIdentity ? body.Id != header.Body : header.Trailer is null))
+        {
+            return false;
+        }
+
+        if (header.Trailer is not null && body.Length <= Entry.SmallBody)
+        {
+            return true; // Its checksum is about to say.
+        }
+
+        // Inode numbers are reused at once. The header must still be current, and without checksums, no older than the body.
+        var stamp = store.Files.Stat(headerFile);
+        return stamp.IsLinked && (header.Trailer is not null || body.Modified <= stamp.Modified);
+    }
+
+    private BodyState ReadSmallBody(Entry entry, SafeFileHandle data, in FileStamp stamp, bool keep, bool mayBlock)
+    {
+        var bytes = entry.AllocateBody(stamp, keep);
+        var count = store.Files.ReadFully(data, bytes, 0, mayBlock);
+        return count == FileSystem.WouldBlock ? BodyState.WouldBlock
+            : count == bytes.Length && (entry.Header.Trailer?.Body.Blocks is not [var checksum] || XxHash3.HashToUInt64(bytes) == checksum) ? BodyState.Sound
+            : BodyState.Damaged;
+    }
+
+    private Found? Damaged(in Search search, EntryName name, in HeaderFile file)
+    {
+        if (!search.IsFinal)
+        {
+            return null;
+        }
+
+        store.Remover.RemoveDamaged(name, file.Signature);
+        return new(null, Reason.Damaged);
+    }
+
+    private readonly record struct Search(string Key, EntryName Name, IHeaderDictionary Request, long Now, bool MayBlock)
+    {
+        /// <summary>Whether the URL's gate is held, so that what looks damaged is not just being replaced.</summary>
+        public bool IsFinal { get; init; }
+
+        public long Version { get; init; }
+
+        /// <summary>What the memory tier has for the request, to be kept if the files still say the same.</summary>
+        public MemoryTier.Kept? Known { get; init; }
+    }
+}

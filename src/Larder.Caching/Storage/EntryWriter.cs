@@ -1,0 +1,217 @@
+using Larder.Rules;
+using Microsoft.Net.Http.Headers;
+
+namespace Larder.Storage;
+
+/// <summary>Puts entries in place. Every method blocks; a failing disk is reported to the store and comes back as a reason.</summary>
+internal sealed class EntryWriter(Store store)
+{
+    /// <summary>Stores a whole response, and returns null, or why it was not stored.</summary>
+    /// <param name="ticket">Taken before the origin was asked. For a slice, it is its document's.</param>
+    /// <param name="header">The header, which is completed from the draft.</param>
+    /// <param name="draft">The body, which may be empty.</param>
+    /// <param name="replaces">The stale entry that the response stands in for; it may be filed under another spelling.</param>
+    public Reason? Commit(Ticket ticket, EntryHeader header, Draft draft, Entry? replaces = null)
+    {
+        var varyNames = Vary.Names(header.Response[HeaderNames.Vary]) ?? [];
+        var name = (header.Key == ticket.Key ? ticket.Name : EntryName.Of(header.Key)).WithVariant(varyNames, header.Request, header.Key);
+        try
+        {
+            header = draft.Seal(header);
+            using var staged = Stage(EntryFormat.Write(header));
+            if (staged.Length > Limits.HeaderFile)
+            {
+                return Reason.HeadersTooLarge;
+            }
+
+            lock (store.Fence.GateOf(name))
+            {
+                try
+                {
+                    return ticket.IsVoid ? Reason.Purged : Replace(name, header, varyNames, draft, staged, replaces);
+                }
+                finally
+                {
+                    store.Changed(name, header.Key);
+                }
+            }
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            store.ReportWriteFailure(error);
+            return Reason.CacheUnavailable;
+        }
+    }
+
+    /// <summary>Gives an entry a newer header for the same body. False if it has been purged or replaced since it was read.</summary>
+    public bool Refresh(Ticket ticket, Entry entry, EntryHeader header)
+    {
+        var old = entry.Header;
+
+        // An entry of Apache's gets no trailer: checksums taken now would vouch for a body that nobody has checked.
+        header = header with
+        {
+            EntityVersion = old.EntityVersion,
+            Body = old.Body,
+            HasBody = old.HasBody,
+            HeadOnly = old.HeadOnly,
+            Trailer = old.Trailer is null ? null : header.Trailer! with { Body = old.Trailer.Body, Slicing = old.Slicing },
+        };
+        try
+        {
+            using var staged = Stage(EntryFormat.Write(header));
+            lock (store.Fence.GateOf(entry.Name))
+            {
+                if (ticket.IsVoid || Read(entry.Name).Signature != entry.Source.Signature)
+                {
+                    return false;
+                }
+
+                Rewrite(entry.Name, header, staged, entry.BodyStamp.Length);
+                if (entry.Name.IsVariant && Read(entry.Name.Top).Index is { } index)
+                {
+                    WriteIndex(entry.Name, index.Names, header, index);
+                }
+
+                return true;
+            }
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            store.ReportWriteFailure(error);
+            return false;
+        }
+    }
+
+    /// <summary>Replaces an entry's header file. The caller holds the URL's gate, and handles a failing disk.</summary>
+    public void Rewrite(EntryName name, EntryHeader header)
+    {
+        using var staged = Stage(EntryFormat.Write(header));
+        Rewrite(name, header, staged, header.HasBody ? store.Files.Stat(store.Layout.DataOf(name))?.Length ?? 0 : 0);
+    }
+
+    private void Rewrite(EntryName name, EntryHeader header, StagedFile staged, long bodyLength)
+    {
+        var folders = staged.MoveTo(store.Layout.HeaderOf(name));
+        store.Changed(name, header.Key);
+        store.Ledger?.Stored(name, header, staged.Length, bodyLength, folders);
+        store.Health.WriteSucceeded();
+    }
+
+    private Reason? Replace(EntryName name, EntryHeader header, string[] varyNames, Draft draft, StagedFile staged, Entry? replaces)
+    {
+        var top = Read(name.Top);
+        var old = name.IsVariant ? Read(name) : top;
+        if (old.Entry is { HeadOnly: false, IsInvalidated: false } newer && newer.Key == header.Key &&
+            newer.RequestTime > header.RequestTime && newer.RequestTime <= store.Clock.Now())
+        {
+            return Reason.Superseded;
+        }
+
+        // Nothing is left behind when a URL gains, changes or loses its Vary.
+        if (top.Index is { } index && !index.Names.AsSpan().SequenceEqual(varyNames))
+        {
+            store.Remover.DeleteVariants(name);
+        }
+        else if (name.IsVariant && top.Entry is not null)
+        {
+            store.Remover.Delete(name.Top, top.Entry);
+        }
+        else if (name.IsVariant && replaces is { Name.IsVariant: true } && replaces.Name != name)
+        {
+            store.Remover.Delete(replaces.Name, Read(replaces.Name).Entry);
+        }
+        else if (name.IsVariant && old.Entry is null)
+        {
+            MakeRoomForVariant(name);
+        }
+
+        // The body goes first. A crash then leaves a body without a header, which every cleaner sweeps.
+        var folders = header.HasBody ? draft.MoveTo(store.Layout.DataOf(name)) : 0;
+        folders += staged.MoveTo(store.Layout.HeaderOf(name));
+        if (name.IsVariant)
+        {
+            WriteIndex(name, varyNames, header, top.Index);
+        }
+
+        if (!header.HasBody && old.Kind != HeaderKind.Missing)
+        {
+            store.Files.Delete(store.Layout.DataOf(name));
+        }
+
+        if (old.Entry is { Slicing: { } slicing } && slicing != header.Slicing)
+        {
+            store.Remover.DeleteSlices(old.Entry.Key, slicing);
+        }
+
+        store.Ledger?.Stored(name, header, staged.Length, draft.Length, folders);
+        store.Health.WriteSucceeded();
+        return null;
+    }
+
+    private void MakeRoomForVariant(EntryName name)
+    {
+        var variants = store.Remover.VariantsOf(name);
+        if (variants.Count < Limits.Variants)
+        {
+            return;
+        }
+
+        foreach (var oldest in variants.OrderBy(variant => store.Files.Stat(store.Layout.HeaderOf(variant))?.Modified).Take(variants.Count - Limits.Variants + 1))
+        {
+            store.Remover.Delete(oldest, Read(oldest).Entry);
+        }
+    }
+
+    // htcacheclean removes an expired index and strands its variants, so the index lasts as long as the longest of them.
+    private void WriteIndex(EntryName name, string[] names, EntryHeader header, VaryIndex? old)
+    {
+        var expiry = Math.Max(header.Expiry, header.Date + header.GetFreshness().Lifetime);
+        if (old is null || old.Expiry < expiry || !old.Names.AsSpan().SequenceEqual(names))
+        {
+            using var staged = Stage(EntryFormat.Write(new VaryIndex(names, expiry)));
+            staged.MoveTo(store.Layout.HeaderOf(name.Top));
+        }
+    }
+
+    private HeaderFile Read(EntryName name) => HeaderFile.Read(store.Files, store.Layout.HeaderOf(name));
+
+    private StagedFile Stage(ReadOnlyMemory<byte> bytes)
+    {
+        using var file = store.CreateDraftFile(out var path);
+        var staged = new StagedFile(store, path, bytes.Length);
+        try
+        {
+            store.Files.Write(file, bytes.Span, 0);
+            return staged;
+        }
+        catch
+        {
+            staged.Dispose();
+            throw;
+        }
+    }
+
+    /// <summary>A header file that is written but not yet in place.</summary>
+    private sealed class StagedFile(Store store, string path, int length) : IDisposable
+    {
+        private bool _isMoved;
+
+        public int Length => length;
+
+        public int MoveTo(string place)
+        {
+            var folders = store.MoveInto(path, place);
+            _isMoved = true;
+            return folders;
+        }
+
+        public void Dispose()
+        {
+            if (!_isMoved)
+            {
+                store.DeleteDraftFile(path);
+            }
+        }
+    }
+}

@@ -1,0 +1,161 @@
+using Larder.Rules;
+using Microsoft.Extensions.Logging;
+using Microsoft.Win32.SafeHandles;
+
+namespace Larder.Storage;
+
+/// <summary>One cache folder: the parts that find, write and remove its entries, and what they share.</summary>
+internal sealed class Store : IDisposable
+{
+    private const int MaxKeptFiles = 4096, Attempts = 8;
+
+    private static readonly TimeSpan FileIdleTime = TimeSpan.FromSeconds(30);
+
+    private readonly ITimer _idleTimer;
+    private int _drafts;
+
+    /// <summary>Touches nothing on disk. The memory tier holds nothing until it is given a size.</summary>
+    public Store(Layout layout, FileSystem files, DiskThreads disk, TimeProvider clock, ILogger logger)
+    {
+        (Layout, Files, Disk, Clock) = (layout, files, disk, clock);
+        Health = new(layout.Root, clock, logger);
+        Memory = new(Fence, Math.Min(MaxKeptFiles, files.OpenFileLimit / 8));
+        (Finder, Writer, Remover) = (new(this), new(this), new(this));
+        _idleTimer = clock.CreateTimer(_ => Memory.CloseFilesIdleSince(clock.Now() - FileIdleTime.Microseconds()), null, FileIdleTime, FileIdleTime);
+    }
+
+    public Layout Layout { get; }
+
+    public FileSystem Files { get; }
+
+    public DiskThreads Disk { get; }
+
+    public TimeProvider Clock { get; }
+
+    public DiskHealth Health { get; }
+
+    public WriteFence Fence { get; } = new();
+
+    public MemoryTier Memory { get; }
+
+    public EntryFinder Finder { get; }
+
+    public EntryWriter Writer { get; }
+
+    public EntryRemover Remover { get; }
+
+    public ILedger? Ledger { get; set; }
+
+    /// <summary>How many bodies are being written.</summary>
+    public int OpenDrafts => _drafts;
+
+    /// <summary>Creates the folder if it is missing, and throws unless files can be made in it.</summary>
+    public void Probe()
+    {
+        CreateDraftFile(out var path).Dispose();
+        Files.Delete(path);
+    }
+
+    /// <summary>Begins a body, without touching the disk; null, with the reason, if the cache cannot take one now.</summary>
+    public Draft? TryBeginDraft(long? length, out Reason refusal)
+    {
+        var draft = new Draft(this, length);
+        (var refused, refusal) = Interlocked.Increment(ref _drafts) > Limits.OpenFills ? (true, Reason.TooManyFills)
+            : !Health.AcceptsWrites ? (true, Reason.CacheUnavailable)
+            : (!draft.TryReserve(length ?? 0), Reason.CacheFull);
+        if (refused)
+        {
+            draft.Dispose();
+        }
+
+        return refused ? null : draft;
+    }
+
+    public void EndDraft(long reserved)
+    {
+        Interlocked.Decrement(ref _drafts);
+        if (reserved > 0)
+        {
+            Ledger?.Release(reserved);
+        }
+    }
+
+    /// <summary>Creates a file directly in the root, where Apache has its drafts and where cleaners watch for activity.</summary>
+    public SafeFileHandle CreateDraftFile(out string path)
+    {
+        for (var attempt = 0; attempt < Attempts; attempt++)
+        {
+            if (Files.CreateNew(path = Layout.NewDraftPath()) is { } file)
+            {
+                return file;
+            }
+
+            Files.CreateFolder(Layout.Root);
+        }
+
+        throw new IOException($"cannot create a file in {Layout.Root}");
+    }
+
+    public void DeleteDraftFile(string path)
+    {
+        try
+        {
+            Files.Delete(path);
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            Health.WriteFailed(error);
+        }
+    }
+
+    /// <summary>Renames a draft into place, and returns how many folders that took. A cleaner may be removing them meanwhile.</summary>
+    public int MoveInto(string draft, string path)
+    {
+        var folders = 0;
+        for (var attempt = 0; !Files.Move(draft, path); attempt++)
+        {
+            folders = attempt < Attempts
+                ? Math.Max(folders, Files.CreateFolder(Path.GetDirectoryName(path)!))
+                : throw new IOException($"cannot write {path}: its draft has been removed");
+        }
+
+        return folders;
+    }
+
+    /// <summary>Called after a URL's files have changed, and before its gate is released.</summary>
+    public void Changed(EntryName name, string? key)
+    {
+        Fence.Advance(name);
+        if (key is not null)
+        {
+            Memory.Remove(key);
+        }
+    }
+
+    public void ReportReadFailure(Exception error)
+    {
+        Health.Failed(error);
+        YieldDescriptors(error);
+    }
+
+    public void ReportWriteFailure(Exception error)
+    {
+        Health.WriteFailed(error);
+        YieldDescriptors(error);
+    }
+
+    public void Dispose()
+    {
+        _idleTimer.Dispose();
+        Memory.Resize(0);
+    }
+
+    // Connections to the origin need them more than the memory tier does.
+    private void YieldDescriptors(Exception error)
+    {
+        if (error.HResult is Libc.EMFILE or Libc.ENFILE)
+        {
+            Memory.CloseFilesIdleSince(long.MaxValue);
+        }
+    }
+}

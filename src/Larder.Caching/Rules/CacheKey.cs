@@ -40,6 +40,11 @@ internal static class CacheKey
         return port is null ? $"{scheme}://{host}" : string.Create(CultureInfo.InvariantCulture, $"{scheme}://{host}:{port}");
     }
 
+    /// <summary>Whether a path and query can be part of a key: they are bytes, and cannot be taken for a slice.</summary>
+    public static bool IsTarget(string target) =>
+        !target.AsSpan().ContainsAnyExceptInRange('!', '\xFF') ||
+        (!target.AsSpan().ContainsAnyExceptInRange(' ', '\xFF') && !target.AsSpan(target.IndexOf('?', StringComparison.Ordinal) is >= 0 and var mark ? mark : target.Length).Contains(' '));
+
     /// <summary>The room that <see cref="Write"/> needs.</summary>
     public static int MaxLength(string authority, string target) => authority.Length + target.Length + 1;
 

@@ -29,6 +29,8 @@ internal static class StoredFields
 
     public static bool IsCookie(string name) => Fields.SameName(name, Cookies[0]) || Fields.SameName(name, Cookies[1]);
 
+    public static void RemoveCookies(Fields fields) => Array.ForEach(Cookies, fields.Remove);
+
     public static long? LengthOf(Fields fields) =>
         fields[HeaderNames.ContentLength] is { Count: 1 } lines && FieldSyntax.TryParseDigits(lines[0].AsSpan().Trim(FieldSyntax.Blanks), long.MaxValue, out var length)
             ? length

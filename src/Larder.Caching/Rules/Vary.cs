@@ -43,6 +43,14 @@ internal static class Vary
         return selected;
     }
 
+    /// <summary>The stored values of the named fields, and no others.</summary>
+    public static Fields Select(string[] names, Fields stored)
+    {
+        var selected = new Fields(names.Length);
+        Array.ForEach(names, name => selected[name] = stored[name]);
+        return selected;
+    }
+
     /// <summary>What Apache hashes to name a variant. It has no separators, so different requests can share one.</summary>
     public static string VariantKey(string[] names, Fields selected, string key)
     {

@@ -44,6 +44,12 @@ internal sealed class BodyFile : SharedFile
     /// <summary>Makes sure that a piece is sound and in memory, so that sending it will not wait for the disk.</summary>
     public ValueTask<BodyState> PrepareAsync(ByteRange piece) => CheckAsync(piece, Comparison.None);
 
+    /// <summary>Makes sure that a piece is sound, for a caller that goes on to read it.</summary>
+    public ValueTask<BodyState> VerifyAsync(ByteRange piece) =>
+        _checksums is not { BlockShift: var shift } || !_verified.AsSpan((int)(piece.Start >> shift)..(int)(((piece.End - 1) >> shift) + 1)).Contains(false)
+            ? new(BodyState.Sound)
+            : PrepareAsync(piece);
+
     /// <summary>Makes sure, before the last bytes of a response go out, that nothing has written to the file meanwhile.</summary>
     public ValueTask<BodyState> EndAsync(ByteRange piece) => CheckAsync(piece, Comparison.Content);
 

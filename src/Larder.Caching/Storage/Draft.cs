@@ -23,7 +23,6 @@ internal sealed class Draft : IDisposable
     private XxHash3? _hash;
     private string? _path;
     private long _reserved;
-    private bool _isDisposed;
 
     public Draft(Store store, long? expectedLength)
     {
@@ -39,6 +38,8 @@ internal sealed class Draft : IDisposable
     public SharedFile? File { get; private set; }
 
     public long Length { get; private set; }
+
+    public bool IsDisposed { get; private set; }
 
     /// <summary>Makes sure that the cache has room for a body of this many bytes.</summary>
     public bool TryReserve(long length)
@@ -119,12 +120,12 @@ internal sealed class Draft : IDisposable
 
     public void Dispose()
     {
-        if (_isDisposed)
+        if (IsDisposed)
         {
             return;
         }
 
-        _isDisposed = true;
+        IsDisposed = true;
         if (_path is not null)
         {
             _store.DeleteDraftFile(_path);

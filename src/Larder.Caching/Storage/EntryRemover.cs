@@ -51,13 +51,16 @@ internal sealed class EntryRemover(Store store)
     }
 
     /// <summary>Removes an entry that a newer response has made obsolete, unless it has been replaced since it was read. Never throws.</summary>
-    public void Discard(EntryName name, ulong signature)
+    public void Discard(EntryName name, ulong signature) => Discard(name, file => file.Signature == signature);
+
+    /// <summary>Removes an entry if the condition holds for its header file. Never throws.</summary>
+    public void Discard(EntryName name, Func<HeaderFile, bool> condition)
     {
         try
         {
             lock (store.Fence.GateOf(name))
             {
-                if (Read(name) is { Kind: not HeaderKind.Missing } file && file.Signature == signature)
+                if (Read(name) is { Kind: not HeaderKind.Missing } file && condition(file))
                 {
                     Delete(name, file.Entry);
                 }

@@ -1,0 +1,37 @@
+using Larder.Serving.Fetching;
+using Larder.Serving.Slices;
+using Larder.Storage;
+
+namespace Larder.Serving;
+
+/// <summary>One CacheRoot while it is being served: its store, and the fetches that are filling it.</summary>
+internal sealed class Cache(Store store, BackgroundWork background) : IDisposable
+{
+    public Store Store => store;
+
+    public BackgroundWork Background => background;
+
+    public Flights Flights { get; } = new(store);
+
+    public Marks Marks { get; } = new();
+
+    public SliceRuns SliceRuns { get; } = new();
+
+    /// <summary>Takes on the limits of a configuration, at the start and at each reload.</summary>
+    public void Configure(LarderOptions options) => store.Memory.Resize(options.MemorySize);
+
+    /// <summary>Purges a URL that an unsafe request has changed. A failing disk does not fail the request.</summary>
+    public Task InvalidateAsync(string key) => store.Disk.RunAsync(() =>
+    {
+        try
+        {
+            store.Remover.PurgeUrl(key);
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            store.ReportWriteFailure(error);
+        }
+    });
+
+    public void Dispose() => store.Dispose();
+}

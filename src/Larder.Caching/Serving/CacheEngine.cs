@@ -1,0 +1,104 @@
+using System.Runtime.CompilerServices;
+using Larder.Rules;
+using Larder.Serving.Replies;
+using Larder.Storage;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.Logging;
+
+namespace Larder.Serving;
+
+/// <summary>The way into the cache for every host: opens cache folders, and answers requests from them or through their origin.</summary>
+internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, EngineSettings settings) : IAsyncDisposable
+{
+    private const int KeyOnStack = 512;
+
+    private readonly Dictionary<Layout, Cache> _caches = [];
+    private readonly DiskThreads _disk = new(settings.InlineScheduling);
+    private readonly Lock _lock = new();
+
+    public BackgroundWork Background { get; } = new(logs.CreateLogger("Larder.Serving"));
+
+    /// <summary>Every cache that has been opened.</summary>
+    public IReadOnlyList<Cache> Caches
+    {
+        get
+        {
+            lock (_lock)
+            {
+                return [.. _caches.Values];
+            }
+        }
+    }
+
+    /// <summary>Opens the options' CacheRoot, creating it if need be. A folder that is open already keeps its cache and takes the new limits.</summary>
+    /// <exception cref="IOException">The folder cannot be written. The message is one line.</exception>
+    public Cache Open(LarderOptions options)
+    {
+        ArgumentException.ThrowIfNullOrEmpty(options.CacheRoot);
+        var layout = new Layout(Path.TrimEndingDirectorySeparator(Path.GetFullPath(options.CacheRoot)), options.DirLevels, options.DirLength);
+        lock (_lock)
+        {
+            if (!_caches.TryGetValue(layout, out var cache))
+            {
+                _caches[layout] = cache = new(OpenStore(layout), Background);
+            }
+
+            cache.Configure(options);
+            return cache;
+        }
+    }
+
+    /// <summary>Answers a request of any method.</summary>
+    /// <param name="context">The request.</param>
+    /// <param name="scope">Its cache, settings and origin.</param>
+    /// <param name="target">The path and query that go into its key.</param>
+    [SkipLocalsInit]
+    public ValueTask<CacheResult> InvokeAsync(HttpContext context, CacheScope scope, string target)
+    {
+        var request = context.Request;
+        var headers = request.Headers;
+        var terms = RequestTerms.From(headers, scope.IsSignedIn?.Invoke(context) ?? false, scope.Options);
+        var authority = scope.AuthorityOf(request);
+        if (Bypass.ReasonFor(context, terms, authority, target) is { } reason)
+        {
+            return BypassAsync(context, scope, target, reason);
+        }
+
+        var room = CacheKey.MaxLength(authority!, target);
+        var key = room <= KeyOnStack ? stackalloc char[KeyOnStack] : new char[room];
+        key = key[..CacheKey.Write(key, authority!, target, scope.Options)];
+        var now = clock.Now();
+        var entry = scope.Cache.Store.Memory.Find(key, headers, now);
+        return entry is not null && QuickHit.TrySend(context, scope, entry, terms, now, out var sent)
+            ? sent
+            : new Exchange(context, new(scope, key.ToString(), target, headers, terms, now)).RunAsync(entry);
+    }
+
+    /// <summary>Hands a request to the origin. If it is unsafe and succeeds, what it changed is still purged.</summary>
+    public ValueTask<CacheResult> BypassAsync(HttpContext context, CacheScope scope, string target, Reason reason) =>
+        new Bypass(context, scope, target, reason, clock.Now()).RunAsync();
+
+    public async ValueTask DisposeAsync()
+    {
+        await Background.DisposeAsync();
+        foreach (var cache in Caches)
+        {
+            cache.Dispose();
+        }
+    }
+
+    private Store OpenStore(Layout layout)
+    {
+        var store = new Store(layout, settings.PortableFiles ? new PortableFileSystem() : FileSystem.For(layout.Root), _disk, clock, logs.CreateLogger("Larder.Storage"));
+        try
+        {
+            store.Probe();
+            return store;
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            store.Dispose();
+            throw new IOException($"The cache folder {layout.Root} cannot be written: {error.Message}", error);
+        }
+    }
+}

@@ -1,0 +1,11 @@
+namespace Larder.Serving;
+
+/// <summary>What the engine is told about the process that it runs in.</summary>
+internal sealed record EngineSettings
+{
+    /// <summary>Whether nothing that runs on a request blocks, so that a request may continue on whichever thread woke it.</summary>
+    public bool InlineScheduling { get; init; }
+
+    /// <summary>Whether files are handled as on Windows and macOS, even on Linux.</summary>
+    public bool PortableFiles { get; init; }
+}

@@ -1,0 +1,112 @@
+using Larder.Rules;
+using Larder.Serving.Replies;
+using Larder.Storage;
+using Microsoft.Net.Http.Headers;
+
+namespace Larder.Serving.Fetching;
+
+/// <summary>A whole response being stored. The client that asked for it is one reader among any others.</summary>
+internal sealed class Fill
+{
+    /// <summary>A connection is not kept alive if, after its reply, it would sit idle while more than this is fetched.</summary>
+    private const long WorthIdling = 1 << 20;
+
+    private readonly Visit _visit;
+    private readonly Flight _flight;
+    private readonly Judgement _judgement;
+    private Task _sending = Task.CompletedTask;
+
+    private Fill(Visit visit, Flight flight, Judgement judgement, Draft draft, long? length, Entry? replaces)
+    {
+        (_visit, _flight, _judgement) = (visit, flight, judgement);
+        Body = new(visit.Store, flight.Ticket, judgement.Options, draft, length)
+        {
+            Commit = finished => visit.Store.Writer.Commit(flight.Ticket, judgement.Header!, finished, replaces),
+            WhenEnded = OnEnded,
+        };
+    }
+
+    public GrowingBody Body { get; }
+
+    /// <summary>Takes over the flight; null, with the reason, if the store cannot take the response.</summary>
+    public static Fill? TryBegin(Visit visit, Flight flight, Judgement judgement, Entry? replaces, out Reason refusal)
+    {
+        var header = judgement.Header!;
+        var length = header.Status is 204 or 205 ? 0 : StoredFields.LengthOf(header.Response);
+        flight.Ticket.SetTags(header.Tags);
+        refusal = Reason.Purged;
+        return !flight.Ticket.IsVoid && visit.Store.TryBeginDraft(length, out refusal) is { } draft ? new(visit, flight, judgement, draft, length, replaces) : null;
+    }
+
+    /// <summary>Opens the response to other requests, when it has no client of its own.</summary>
+    public IOriginSink Start()
+    {
+        var header = _judgement.Header!;
+        _visit.Cache.Marks.Set(_visit, Flights.IsShareable(header.GetFreshness()) ? Mark.None : Mark.Unshared);
+        _flight.Share(new(header, Vary.Names(header.Response[HeaderNames.Vary])!, Body));
+        return Body;
+    }
+
+    /// <summary>Starts the client's reply, whose headers are still the origin's, and then opens the response to other requests.</summary>
+    public async ValueTask<IOriginSink> StartAsync(Client client, ReplyPlan plan, CacheResult result)
+    {
+        var (reader, headers) = (Body.TryOpen()!, client.Response.Headers);
+        try
+        {
+            plan.Apply(client);
+            StatusHeaders.Write(headers, _visit.Scope, result, ttl: null);
+            var end = plan.Ranges is [.., var last] ? last.End : 0;
+            if (client.IsHttp11 && (Body.ExpectedLength ?? long.MaxValue) - end > WorthIdling)
+            {
+                headers.Connection = "close";
+            }
+
+            await client.Body.StartAsync();
+        }
+        catch
+        {
+            reader.Dispose();
+            Body.Break();
+            throw;
+        }
+
+        _sending = SendAsync(client, plan, reader);
+
+        // Middleware in front of the cache sets its cookies as the response starts.
+        if (headers.SetCookie.Count > 0 && !_judgement.Options.StoreSetCookie && !StoredFields.IsIgnored(HeaderNames.SetCookie, _judgement.Options))
+        {
+            Body.Refuse(Reason.SetCookie);
+            _visit.Cache.Marks.Set(_visit, Mark.Unstorable);
+            _flight.Close();
+            return Body;
+        }
+
+        return Start();
+    }
+
+    public Task WaitForClientAsync() => _sending;
+
+    private async Task SendAsync(Client client, ReplyPlan plan, GrowingBody.Reader reader)
+    {
+        using (reader)
+        {
+            await (plan.Ranges.Length == 0 ? reader.SettleAsync() : Reply.SendBodyAsync(client, plan, reader));
+        }
+
+        // The client need not wait for the origin to finish.
+        if (!client.IsGone && (plan.Ranges.Length != 1 || plan.Ranges[0].End < Body.ExpectedLength))
+        {
+            await client.Body.CompleteAsync();
+        }
+    }
+
+    private void OnEnded()
+    {
+        if (Body.Refusal is Reason.TooLarge or Reason.TooSmall)
+        {
+            _visit.Cache.Marks.Set(_visit, Mark.Unstorable);
+        }
+
+        _flight.End();
+    }
+}

@@ -1,0 +1,105 @@
+using Larder.Rules;
+using Larder.Storage;
+
+namespace Larder.Serving.Fetching;
+
+/// <summary>A response that is still arriving, as other requests may have it.</summary>
+internal sealed record SharedResponse(EntryHeader Header, string[] VaryNames, GrowingBody Body);
+
+/// <summary>A fetch as other requests for its URL see it: first a promise of a head, then perhaps a body to read along.</summary>
+internal sealed class Flight(Flights table, Visit leader)
+{
+    /// <summary>A range that starts this far ahead of a fill is fetched sooner by itself.</summary>
+    private const long WorthWaitingFor = 8 << 20;
+
+    private readonly TaskCompletionSource _head = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    private readonly long _startedAt = leader.Now;
+    private volatile bool _hasWaiters, _isOverdue;
+    private volatile OriginCall? _call;
+    private int _hasEnded;
+
+    public Visit Leader => leader;
+
+    public Ticket Ticket { get; } = leader.Store.Fence.Issue(leader.Key, leader.Name);
+
+    public SharedResponse? Shared { get; private set; }
+
+    /// <summary>The status of the error that it ended with; 0 otherwise.</summary>
+    public int FailedStatus { get; private set; }
+
+    /// <summary>Has the call watched from the moment that anyone else depends on it.</summary>
+    public void Attach(OriginCall call)
+    {
+        _call = call;
+        Interlocked.MemoryBarrier();
+        if (_hasWaiters)
+        {
+            call.Watch();
+        }
+    }
+
+    /// <summary>Whether a request should wait for this rather than ask the origin itself.</summary>
+    public bool IsWorthJoining(Visit visit, string[]? varyNames) => _head.Task.IsCompleted
+        ? Suits(visit)
+        : !Ticket.IsVoid && !_isOverdue && Patience(visit) > TimeSpan.Zero && visit.Terms.Credentials == leader.Terms.Credentials &&
+            (varyNames is not { Length: > 0 } || Vary.Signature(varyNames, visit.Headers) == Vary.Signature(varyNames, leader.Headers));
+
+    /// <summary>Whether its response is one that the request would be given from the store.</summary>
+    public bool Suits(Visit visit) =>
+        Shared is var (header, varyNames, body) && !Ticket.IsVoid && body.CanBeJoined && Vary.Matches(varyNames, header.Request, visit.Headers) &&
+        header.GetFreshness() is var freshness && Reuse.Forbidden(freshness, visit.Terms.Credentials, visit.Options) is null &&
+        Reuse.Decide(freshness, visit.Terms.Control, visit.Arrival).Action != Use.Revalidate && !IsFarAhead(visit, body);
+
+    /// <summary>False if the fetch is overdue, or the waiting client has left.</summary>
+    public async ValueTask<bool> WaitForHeadAsync(Visit visit, CancellationToken left)
+    {
+        _hasWaiters = true;
+        Interlocked.MemoryBarrier();
+        _call?.Watch();
+        if (Patience(visit) is { Ticks: > 0 } patience)
+        {
+            await _head.Task.WaitAsync(patience, visit.Store.Clock, left).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+
+        if (!_head.Task.IsCompleted && !left.IsCancellationRequested)
+        {
+            _isOverdue = true;
+        }
+
+        return _head.Task.IsCompleted;
+    }
+
+    public void Share(SharedResponse response)
+    {
+        Shared = response;
+        _head.TrySetResult();
+    }
+
+    /// <summary>Lets nobody else join, and sends those who wait to look again. Its ticket stays good.</summary>
+    public void Close(int failedStatus = 0)
+    {
+        table.Remove(this);
+        FailedStatus = _head.Task.IsCompleted ? FailedStatus : failedStatus;
+        _head.TrySetResult();
+    }
+
+    /// <summary>Closes it, with nothing more to be stored.</summary>
+    public void End(int failedStatus = 0)
+    {
+        if (Interlocked.Exchange(ref _hasEnded, 1) == 0)
+        {
+            // Without its ticket on the fence, a purge can no longer stop a request from reading along.
+            Ticket.Void();
+            Ticket.Dispose();
+            Close(failedStatus);
+        }
+    }
+
+    private static bool IsFarAhead(Visit visit, GrowingBody body) =>
+        visit.Options.SliceSize > 0 && body.ExpectedLength is { } total && ByteRanges.Parse(visit.Headers.Range) is { } specs &&
+        ByteRanges.Resolve(specs, total) is [var first, ..] && first.Start > body.Length + WorthWaitingFor;
+
+    // Timers take no more than 49 days.
+    private TimeSpan Patience(Visit visit) =>
+        TimeSpan.FromMicroseconds(Math.Min(visit.Options.LockMaxAge.Microseconds() - Math.Max(0, visit.Now - _startedAt), TimeSpan.MicrosecondsPerDay));
+}

@@ -1,0 +1,69 @@
+using Larder.Rules;
+using Larder.Storage;
+
+namespace Larder.Serving.Fetching;
+
+/// <summary>The fetches under way that other requests may share, by key. Each belongs to a live request or background fetch.</summary>
+internal sealed class Flights(Store store)
+{
+    /// <summary>Further fetches of one URL go ahead unlisted, so that looking through them stays quick.</summary>
+    private const int PerKey = Limits.Variants;
+
+    private readonly Dictionary<string, List<Flight>> _byKey = new(StringComparer.Ordinal);
+    private readonly Lock _lock = new();
+    private int _joined;
+
+    /// <summary>How many times a request has been told to share another's fetch.</summary>
+    public int Joined => Volatile.Read(ref _joined);
+
+    /// <summary>Whether a response can answer anyone but the client that it was fetched or confirmed for.</summary>
+    public static bool IsShareable(in Freshness freshness) => !freshness.Has(Traits.NoCache) && freshness.Lifetime + freshness.StaleWhileRevalidate > 0;
+
+    /// <summary>Finds a fetch to share, or begins one. Null if the URL has been written since the caller looked it up.</summary>
+    /// <param name="visit">The request, with its headers kept.</param>
+    /// <param name="varyNames">What the URL is known to vary on.</param>
+    /// <param name="mayJoin">Whether the request is willing to share.</param>
+    /// <param name="isAlone">Whether its own fetch would be of no use to others.</param>
+    /// <param name="version">The fence's version from before the lookup; null to go ahead regardless.</param>
+    public (Flight Flight, bool Leads)? Enter(Visit visit, string[]? varyNames, bool mayJoin, bool isAlone, long? version)
+    {
+        lock (_lock)
+        {
+            var flights = _byKey.GetValueOrDefault(visit.Key);
+            if (mayJoin && flights?.FindLast(other => other.IsWorthJoining(visit, varyNames)) is { } joined)
+            {
+                _joined++;
+                return (joined, false);
+            }
+
+            // The ticket comes first: a purge that it misses has changed the version, or will have removed the entry.
+            var flight = new Flight(this, visit);
+            if (version is not null && version != store.Fence.VersionOf(visit.Name))
+            {
+                flight.Ticket.Dispose();
+                return null;
+            }
+
+            if (!isAlone && !(flights?.Count >= PerKey))
+            {
+                (flights ?? (_byKey[visit.Key] = [])).Add(flight);
+            }
+
+            return (flight, true);
+        }
+    }
+
+    /// <summary>Begins a fetch that nobody shares.</summary>
+    public Flight Begin(Visit visit) => new(this, visit);
+
+    public void Remove(Flight flight)
+    {
+        lock (_lock)
+        {
+            if (_byKey.TryGetValue(flight.Leader.Key, out var flights) && flights.Remove(flight) && flights.Count == 0)
+            {
+                _byKey.Remove(flight.Leader.Key);
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+using Larder.Rules;
+using Larder.Storage;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Net.Http.Headers;
+
+namespace Larder.Serving.Fetching;
+
+/// <summary>How far a fetch may alter the client's request.</summary>
+/// <param name="IsAsSent">Whether the client's own conditions go to the origin, because the response is not expected to be stored.</param>
+/// <param name="MaySlice">Whether a range may be widened to whole slices.</param>
+internal readonly record struct FetchTerms(bool IsAsSent, bool MaySlice);
+
+/// <summary>The conditions and the range that the origin is asked with, in place of the client's.</summary>
+/// <param name="IsConditional">Whether a 304 is about the stale entry.</param>
+/// <param name="Probe">The bytes asked for, if they are to be stored as slices.</param>
+internal readonly record struct OriginRequest(bool IsConditional, ByteRange? Probe)
+{
+    private static readonly string[] Altered =
+        [HeaderNames.IfNoneMatch, HeaderNames.IfModifiedSince, HeaderNames.IfMatch, HeaderNames.IfUnmodifiedSince, HeaderNames.IfRange, HeaderNames.Range];
+
+    /// <summary>Enough to learn a document's length and validator.</summary>
+    public static ByteRange FirstByte => new(0, 1);
+
+    /// <summary>Alters a request so that its response can be stored. The cache then judges the client's conditions itself.</summary>
+    public static OriginRequest Prepare(HttpRequest request, Visit visit, Entry? stale, FetchTerms terms, bool hasClient)
+    {
+        if (terms.IsAsSent)
+        {
+            return default;
+        }
+
+        var (headers, sliceSize) = (request.Headers, terms.MaySlice && request.Method == "GET" ? visit.Options.SliceSize : 0);
+        var specs = hasClient ? ByteRanges.Parse(headers.Range) : null;
+        ByteRange? probe = sliceSize <= 0 ? null
+            : specs is [{ First: { } first, Last: var last }, ..] ? new(first / sliceSize * sliceSize, last is { } end ? ((end / sliceSize) + 1) * sliceSize : long.MaxValue)
+            : specs is not null || (!hasClient && stale?.Header.Slicing is not null) ? FirstByte
+            : null;
+
+        // A range that is not to be sliced, or is in a unit of the application's own, goes on as it is. A malformed one is ignored.
+        var keepsRange = hasClient && probe is null && headers.Range.Count > 0 && (specs is not null || !headers.Range.ToString().StartsWith("bytes", StringComparison.OrdinalIgnoreCase));
+        foreach (var name in keepsRange ? Altered.AsSpan(..^2) : Altered)
+        {
+            headers.Remove(name);
+        }
+
+        if (probe is { } range)
+        {
+            headers.Range = range.ToRange();
+        }
+
+        if (stale is { HasValidator: true })
+        {
+            // RFC 9111 §4.3.1.
+            (headers.IfNoneMatch, headers.IfModifiedSince) = (stale.Fields.First(HeaderNames.ETag), stale.Fields.First(HeaderNames.LastModified));
+        }
+
+        return new(stale is { HasValidator: true }, probe);
+    }
+
+    /// <summary>Asks for part of a document, on condition that it is still the stored version.</summary>
+    public static void PrepareForSlices(IHeaderDictionary headers, ByteRange range, string validator)
+    {
+        Array.ForEach(Altered, name => headers.Remove(name));
+        (headers.Range, headers.IfRange) = (range.ToRange(), validator);
+    }
+
+    /// <summary>Gives the request back its own conditions and range.</summary>
+    public static void Restore(IHeaderDictionary headers, Visit visit) => Array.ForEach(Altered, name => headers[name] = visit.Headers[name]);
+}

@@ -1,0 +1,131 @@
+using System.IO.Pipelines;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace Larder.Serving.Fetching;
+
+/// <summary>
+/// The response as the origin sees it. The status and headers are the real response's, not yet sent; the body goes to the
+/// <see cref="OriginCall"/>.
+/// </summary>
+internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real, IHttpResponseBodyFeature realBody, IHttpBodyControlFeature? control)
+    : IHttpResponseFeature, IHttpResponseBodyFeature, IDisposable
+{
+    private Stack<(Func<object, Task> Callback, object State)>? _starting;
+    private Stream? _stream;
+    private PipeWriter? _writer;
+    private int _statusAtStart;
+
+    public int StatusCode
+    {
+        get => HasStarted ? _statusAtStart : real.StatusCode;
+        set => real.StatusCode = HasStarted ? throw Started(nameof(StatusCode)) : value;
+    }
+
+    public string? ReasonPhrase { get => real.ReasonPhrase; set => real.ReasonPhrase = value; }
+
+    public IHeaderDictionary Headers { get => real.Headers; set => real.Headers = value; }
+
+    public bool HasStarted { get; set; }
+
+    Stream IHttpResponseFeature.Body { get => Stream; set => throw new NotSupportedException("Set HttpResponse.Body instead."); }
+
+    public Stream Stream => _stream ??= new BodyStream(this, call, control);
+
+    public PipeWriter Writer => _writer ??= PipeWriter.Create(new BodyStream(null, call, control), new(leaveOpen: true));
+
+    public void OnStarting(Func<object, Task> callback, object state) => (_starting ??= []).Push(HasStarted ? throw Started(nameof(OnStarting)) : (callback, state));
+
+    public void OnCompleted(Func<object, Task> callback, object state) => real.OnCompleted(callback, state);
+
+    public void DisableBuffering() => realBody.DisableBuffering();
+
+    public Task StartAsync(CancellationToken cancellationToken = default) => call.StartAsync().AsTask();
+
+    public async Task SendFileAsync(string path, long offset, long? count, CancellationToken cancellationToken = default) =>
+        await SendFileFallback.SendFileAsync(Stream, path, offset, count, cancellationToken);
+
+    public async Task CompleteAsync()
+    {
+        await FlushWriterAsync();
+        await call.CompleteAsync();
+    }
+
+    /// <summary>Runs what the origin registered for the start of its response, the latest first, as a server does.</summary>
+    public async ValueTask RunCallbacksAsync()
+    {
+        while (_starting?.TryPop(out var next) == true)
+        {
+            await next.Callback(next.State);
+        }
+
+        _statusAtStart = real.StatusCode;
+    }
+
+    /// <summary>Leaves callbacks that never ran to the real response, which an exception handler may yet send.</summary>
+    public void HandBackCallbacks()
+    {
+        foreach (var (callback, state) in real.HasStarted ? [] : _starting?.Reverse() ?? [])
+        {
+            real.OnStarting(callback, state);
+        }
+    }
+
+    // Completing it with an error returns its buffers without writing them.
+    public void Dispose() => _writer?.Complete(new ObjectDisposedException(nameof(HttpResponse)));
+
+    private static InvalidOperationException Started(string member) => new($"{member} cannot be set because the response has already started.");
+
+    private async ValueTask FlushWriterAsync()
+    {
+        if (_writer is { UnflushedBytes: > 0 })
+        {
+            await _writer.FlushAsync();
+        }
+    }
+
+    /// <summary>Given an owner, it first sends what waits in that owner's writer, so that bytes keep their order.</summary>
+    private sealed class BodyStream(StandInResponse? owner, OriginCall call, IHttpBodyControlFeature? control) : Stream
+    {
+        public override bool CanRead => false;
+
+        public override bool CanSeek => false;
+
+        public override bool CanWrite => true;
+
+        public override long Length => throw new NotSupportedException();
+
+        public override long Position { get => throw new NotSupportedException(); set => throw new NotSupportedException(); }
+
+        public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
+        {
+            cancellationToken.ThrowIfCancellationRequested();
+            await (owner?.FlushWriterAsync() ?? default);
+            await (buffer.IsEmpty ? call.FlushAsync() : call.WriteAsync(buffer));
+        }
+
+        public override Task WriteAsync(byte[] buffer, int offset, int count, CancellationToken cancellationToken) =>
+            WriteAsync(buffer.AsMemory(offset, count), cancellationToken).AsTask();
+
+        public override Task FlushAsync(CancellationToken cancellationToken) => WriteAsync(default, cancellationToken).AsTask();
+
+        public override void Write(byte[] buffer, int offset, int count)
+        {
+            // A writer that is completed synchronously flushes so, which a server's own writer allows.
+            if (owner is not null && control?.AllowSynchronousIO == false)
+            {
+                throw new InvalidOperationException("Synchronous operations are disallowed. Call WriteAsync or set AllowSynchronousIO to true instead.");
+            }
+
+            WriteAsync(buffer, offset, count, default).GetAwaiter().GetResult();
+        }
+
+        public override void Flush() => Write([], 0, 0);
+
+        public override int Read(byte[] buffer, int offset, int count) => throw new NotSupportedException();
+
+        public override long Seek(long offset, SeekOrigin origin) => throw new NotSupportedException();
+
+        public override void SetLength(long value) => throw new NotSupportedException();
+    }
+}

@@ -1,0 +1,210 @@
+using System.Buffers;
+using System.IO.Pipelines;
+using System.Net.Sockets;
+using Larder.Storage;
+using Microsoft.AspNetCore.Connections;
+using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
+
+namespace Larder.Transport;
+
+/// <summary>
+/// The writing half of a connection, in place of Kestrel's pipe and send loop. A flush is one system call on the caller's
+/// thread, and a piece of a file can stand in for written bytes.
+/// </summary>
+internal sealed class DirectOutput : PipeWriter
+{
+    private const int MinBuffer = 4096;
+    private const int NoSignal = 0x4000, More = 0x8000;
+
+    private readonly ConnectionContext _connection;
+    private readonly Socket _socket;
+    private readonly PipeWriter _original;
+    private byte[] _buffer = [];
+    private int _written, _sent;
+    private SharedFile? _file;
+    private long _fileOffset, _fileEnd;
+    private bool _expectsFile, _isClosed;
+
+    public DirectOutput(ConnectionContext connection, Socket socket, PipeWriter original)
+    {
+        (_connection, _socket, _original) = (connection, socket, original);
+        socket.Blocking = false;
+    }
+
+    public override bool CanGetUnflushedBytes => true;
+
+    public override long UnflushedBytes => _written - _sent + (_fileEnd - _fileOffset);
+
+    /// <summary>The request's connection, if what is written to its body reaches the socket byte for byte; otherwise null.</summary>
+    public static DirectOutput? Of(HttpContext context)
+    {
+        // Kestrel's HTTP/1 connection is its own feature collection, and its own body feature until a middleware wraps that.
+        var features = context.Features;
+        return ReferenceEquals(features.Get<IHttpResponseBodyFeature>(), features) && features.Get<DirectOutput>() is { } output &&
+            output._connection.Transport.Output == output && context.Request.Protocol is "HTTP/1.1" or "HTTP/1.0"
+            ? output
+            : null;
+    }
+
+    /// <summary>
+    /// Adds a piece of a file to a started response of known length. The caller flushes <paramref name="body"/> next, and
+    /// keeps the file open until that has finished.
+    /// </summary>
+    public void WriteFile(PipeWriter body, SharedFile file, long offset, int count)
+    {
+        // Kestrel counts the bytes against Content-Length and passes the call on, without ever looking at them.
+        body.GetMemory();
+        (_file, _fileOffset, _fileEnd, _expectsFile) = (file, offset, offset, true);
+        try
+        {
+            body.Advance(count);
+        }
+        finally
+        {
+            _expectsFile = false;
+        }
+    }
+
+    public override void Advance(int bytes)
+    {
+        if (_expectsFile)
+        {
+            _fileEnd += bytes;
+        }
+        else
+        {
+            ArgumentOutOfRangeException.ThrowIfGreaterThan((uint)bytes, (uint)(_buffer.Length - _written), nameof(bytes));
+            _written += bytes;
+        }
+    }
+
+    public override Memory<byte> GetMemory(int sizeHint = 0)
+    {
+        Reserve(sizeHint);
+        return _buffer.AsMemory(_written);
+    }
+
+    public override Span<byte> GetSpan(int sizeHint = 0)
+    {
+        Reserve(sizeHint);
+        return _buffer.AsSpan(_written);
+    }
+
+    public override ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default) =>
+        TrySend() ? new(Finish()) : SendWhenWritableAsync(cancellationToken);
+
+    public override void CancelPendingFlush()
+    {
+        // Bytes half sent cannot be taken back. A flush ends when they are sent, or with the connection.
+    }
+
+    public override void Complete(Exception? exception = null)
+    {
+        // Kestrel's own loop sends what was never flushed, and closes the socket. The buffer may still be in a caller's hands.
+        if (!_isClosed && _fileOffset == _fileEnd)
+        {
+            _original.Write(_buffer.AsSpan(_sent, _written - _sent));
+        }
+
+        _isClosed = true;
+        _original.Complete(exception);
+    }
+
+    private void Reserve(int sizeHint)
+    {
+        if (_buffer.Length - _written < Math.Max(sizeHint, 1))
+        {
+            var larger = ArrayPool<byte>.Shared.Rent(Math.Max(checked(_written + sizeHint), Math.Max(MinBuffer, (int)Math.Min(2L * _buffer.Length, Array.MaxLength))));
+            _buffer.AsSpan(0, _written).CopyTo(larger);
+            ReturnBuffer();
+            _buffer = larger;
+        }
+    }
+
+    /// <summary>False if the socket is full and something is left.</summary>
+    private bool TrySend()
+    {
+        try
+        {
+            while (!_isClosed && UnflushedBytes > 0)
+            {
+                var count = _sent < _written
+                    ? Libc.Send(_socket.SafeHandle, _buffer.AsSpan(_sent), _written - _sent, _fileOffset < _fileEnd ? NoSignal | More : NoSignal)
+                    : Libc.SendFile(_socket.SafeHandle, _file!.Handle, ref _fileOffset, (nint)(_fileEnd - _fileOffset));
+                if (count > 0)
+                {
+                    _sent += _sent < _written ? (int)count : 0;
+                }
+                else if (count < 0 && Libc.Error == Libc.EAGAIN)
+                {
+                    return false;
+                }
+                else if (count == 0 || Libc.Error != Libc.EINTR)
+                {
+                    Close(); // The client has gone, or the file has been cut short.
+                }
+            }
+        }
+        catch (ObjectDisposedException)
+        {
+            Close();
+        }
+
+        return true;
+    }
+
+    private async ValueTask<FlushResult> SendWhenWritableAsync(CancellationToken cancellation)
+    {
+        try
+        {
+            do
+            {
+                // .NET waits for a socket to drain only as part of sending something, so the file's next byte goes the ordinary way.
+                if (_sent == _written)
+                {
+                    (_sent, _written) = (0, 0);
+                    if (!await _file!.ReadAsync(GetMemory()[..1], _fileOffset++))
+                    {
+                        Close();
+                        break;
+                    }
+
+                    _written = 1;
+                }
+
+                _sent += await _socket.SendAsync(_buffer.AsMemory(_sent, _written - _sent), SocketFlags.None, cancellation);
+            }
+            while (!TrySend());
+        }
+        catch (Exception error) when (error is SocketException or ObjectDisposedException or OperationCanceledException)
+        {
+            Close();
+            Finish();
+            cancellation.ThrowIfCancellationRequested();
+        }
+
+        return Finish();
+    }
+
+    private void Close()
+    {
+        _isClosed = true;
+        _connection.Abort(new ConnectionAbortedException("The response could not be sent."));
+    }
+
+    private FlushResult Finish()
+    {
+        ReturnBuffer();
+        (_buffer, _written, _sent, _file, _fileOffset, _fileEnd) = ([], 0, 0, null, 0, 0);
+        return new(isCanceled: false, isCompleted: _isClosed);
+    }
+
+    private void ReturnBuffer()
+    {
+        if (_buffer.Length > 0)
+        {
+            ArrayPool<byte>.Shared.Return(_buffer);
+        }
+    }
+}

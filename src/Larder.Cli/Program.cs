@@ -1,4 +1,12 @@
 using System.CommandLine;
+using Larder.Cli.Commands;
 
-var root = new RootCommand("Larder, a disk-backed HTTP cache.");
-return await root.Parse(args).InvokeAsync();
+var root = new RootCommand("Larder, a disk-backed HTTP cache.")
+{
+    ServeCommand.Create(),
+    CheckCommand.Create(),
+    InitCommand.Create(),
+    DemoCommand.Create(),
+};
+root.WithExamples("larder demo", "larder serve --origin http://127.0.0.1:3000", "larder serve --help");
+return await root.Parse(args is [] ? ["--help"] : args).InvokeAsync();

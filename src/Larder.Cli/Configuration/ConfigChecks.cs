@@ -71,14 +71,14 @@ internal static class ConfigChecks
 
     private static void CheckSharedRoots(IEnumerable<SiteConfig> sites, Problems problems)
     {
-        static object Shape(LarderOptions cache) => (cache.DirLevels, cache.DirLength, cache.MaxSize, cache.MaxInodes, cache.MinFreeSpace, cache.MemorySize);
+        static object Limits(LarderOptions cache) => (cache.MaxSize, cache.MaxInodes, cache.MinFreeSpace, cache.MemorySize);
 
         foreach (var group in sites.Where(site => site.CacheEnabledAt is not null && site.Settings.Cache.CacheRoot is not null).GroupBy(site => site.Settings.Cache.CacheRoot))
         {
             var first = group.First();
-            foreach (var site in group.Where(site => !Shape(site.Settings.Cache).Equals(Shape(first.Settings.Cache))))
+            foreach (var site in group.Where(site => !Limits(site.Settings.Cache).Equals(Limits(first.Settings.Cache))))
             {
-                problems.Error(site.Place, $"this site shares CacheRoot {group.Key} with the one at {first.Place}, but not its folder layout and size limits. " +
+                problems.Error(site.Place, $"this site shares CacheRoot {group.Key} with the one at {first.Place}, but not its size limits. " +
                     "Give it a CacheRoot of its own, or set those once, outside the virtual hosts.");
             }
 

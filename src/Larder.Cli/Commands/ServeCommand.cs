@@ -1,0 +1,34 @@
+using System.CommandLine;
+using Larder.Cli.Hosting;
+
+namespace Larder.Cli.Commands;
+
+internal static class ServeCommand
+{
+    public static Command Create()
+    {
+        var (starter, config) = (new StarterFlags(), new ConfigFlags());
+        var command = new Command("serve", "Run the caching reverse proxy.");
+        Array.ForEach([.. starter.All, config.File, config.Defines], command.Options.Add);
+        command.Validators.Add(result =>
+        {
+            var given = Array.Find(starter.All, flag => result.GetResult(flag) is not null);
+            if (result.GetResult(config.File) is not null && given is not null)
+            {
+                result.AddError($"{given.Name} cannot be combined with --config. Put it in the file; \"larder init\" shows how.");
+            }
+            else if (result.GetResult(config.File) is null && result.GetResult(starter.Origin) is null)
+            {
+                result.AddError("Say what to serve: --origin URL, or --config FILE. To try Larder without a site, run \"larder demo\".");
+            }
+        });
+
+        // A synchronous action, because around an asynchronous one System.CommandLine ends the process two seconds after a signal.
+        command.SetAction(flags =>
+            ServerRun.RunAsync(config.Source(flags) ?? new("the configuration from the flags", starter.Text(flags, flags.GetValue(starter.Origin)!))).GetAwaiter().GetResult());
+        return command.WithExamples(
+            "larder serve --origin http://127.0.0.1:3000",
+            "larder serve --origin https://example.com --listen 8081 --cache-root ./cache --max-size 20G",
+            "larder serve --config /etc/larder/larder.conf");
+    }
+}

@@ -1,0 +1,107 @@
+using System.CommandLine;
+using System.CommandLine.Parsing;
+using System.Security.Cryptography;
+using System.Text;
+using Larder.Cli.Configuration;
+
+namespace Larder.Cli.Commands;
+
+/// <summary>The flags that stand for a small configuration, and that configuration's text.</summary>
+internal sealed class StarterFlags
+{
+    public StarterFlags()
+    {
+        Check(Origin, line => ProxyRule.Parse(line with { Arguments = ["/", .. line.Arguments] }, new(Contexts.Server, default)).Origin ?? throw line.Fault("takes a URL."));
+        Check(Listen, ListenAddress.Parse);
+        Check(CacheRoot, Values.Path);
+        Check(MaxSize, line => Values.Size(line));
+    }
+
+    public Option<string> Origin { get; } = new("--origin") { Description = "The site to cache, over HTTP or HTTPS.", HelpName = "URL" };
+
+    public Option<string> Listen { get; } = new("--listen")
+    {
+        Description = "Where to listen; 127.0.0.1:8080 by default. A port alone is on 127.0.0.1, *:PORT is on every address, and port 0 picks a free one.",
+        HelpName = "ADDR",
+    };
+
+    public Option<string> CacheRoot { get; } = new("--cache-root") { Description = "Where to store; by default a folder for this origin under the user's cache folder.", HelpName = "DIR" };
+
+    public Option<string> MaxSize { get; } = new("--max-size") { Description = "The disk space that the cache may take, with K, M, G or T; 1G by default, 0 for no limit.", HelpName = "SIZE" };
+
+    public Option[] All => [Origin, Listen, CacheRoot, MaxSize];
+
+    /// <summary>The configuration, as <c>larder init</c> prints it and <c>larder serve --origin</c> runs it.</summary>
+    public string Text(ParseResult flags, string origin, string? defaultRoot = null)
+    {
+        var url = Words.Quote(origin.TrimEnd('/') + "/");
+        var listen = flags.GetValue(Listen) ?? "8080";
+        var root = Path.GetFullPath(flags.GetValue(CacheRoot) ?? defaultRoot ?? DefaultRoot(new(origin)));
+        return $"""
+            # Larder's configuration, in Apache's syntax. Check it with "larder check --config FILE"
+            # and run it with "larder serve --config FILE".
+
+            # 127.0.0.1 is for this machine only; a port alone, as in "Listen 80", is for everyone.
+            Listen {(listen.All(char.IsAsciiDigit) ? $"127.0.0.1:{listen}" : listen)}
+
+            # Every request goes to this origin, and its redirects are made to point back here.
+            ProxyPass / {url}
+            ProxyPassReverse / {url}
+            # Doubled slashes in a path reach the origin as they came.
+            MergeSlashes Off
+
+            # Where responses are stored. The folder is created if it is missing.
+            CacheRoot {Words.Quote(root)}
+            CacheEnable disk /
+            CacheDirLevels 2
+            CacheDirLength 2
+
+            # The disk space that the cache may take. Entries that are not in use go first.
+            CacheMaxSize {flags.GetValue(MaxSize) ?? "1G"}
+
+            # Store empty and large bodies too; Apache's bounds are 1 and 1000000 bytes.
+            CacheMinFileSize 0
+            CacheMaxFileSize 64G
+
+            # Invent no lifetime for a response that has neither one nor a Last-Modified date.
+            CacheDefaultExpire 0
+
+            # Send large hits straight from the page cache.
+            EnableSendfile On
+
+            # Say HIT or MISS in X-Cache, beside the standard Cache-Status header.
+            CacheHeader On
+
+            # To log each request:
+            # CustomLog /dev/stdout "%h %t \"%r\" %>s %b %{"{cache-status}"}e"
+
+            """;
+    }
+
+    /// <summary>Keys name the listener and not the origin, so two origins tried on one port must not share a folder.</summary>
+    private static string DefaultRoot(Uri origin)
+    {
+        var home = Environment.GetFolderPath(Environment.SpecialFolder.UserProfile, Environment.SpecialFolderOption.DoNotVerify);
+        var caches = Environment.GetEnvironmentVariable("XDG_CACHE_HOME") is { } stated && Path.IsPathRooted(stated) ? stated
+            : OperatingSystem.IsWindows() ? Environment.GetFolderPath(Environment.SpecialFolder.LocalApplicationData)
+            : OperatingSystem.IsMacOS() ? Path.Combine(home, "Library", "Caches")
+            : Path.Combine(home, ".cache");
+        var path = origin.AbsolutePath.TrimEnd('/');
+        var suffix = path.Length == 0 ? "" : "-" + Convert.ToHexStringLower(SHA256.HashData(Encoding.UTF8.GetBytes(path)), 0, 6);
+        return Path.Combine(caches, "larder", $"{origin.Scheme}-{origin.IdnHost.Replace(':', '_')}-{origin.Port}{suffix}");
+    }
+
+    /// <summary>Has a flag checked by the code that reads its directive.</summary>
+    private static void Check(Option<string> flag, Func<Statement, object> parse) => flag.Validators.Add(result =>
+    {
+        try
+        {
+            var line = new Statement(flag.Name, [.. result.Tokens.TakeLast(1).Select(token => token.Value)], default, Environment.CurrentDirectory);
+            _ = line.Arguments.Any(value => value.Any(char.IsControl)) ? throw line.Fault("holds a control character.") : parse(line);
+        }
+        catch (DirectiveException fault)
+        {
+            result.AddError(Printable.Line(fault.Message));
+        }
+    });
+}

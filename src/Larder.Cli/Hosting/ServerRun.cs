@@ -1,0 +1,83 @@
+using System.Runtime.InteropServices;
+using System.Threading.Channels;
+using Larder.Cli.Configuration;
+using Microsoft.Extensions.Logging;
+
+namespace Larder.Cli.Hosting;
+
+/// <summary>Runs a server in the foreground: reports its start, obeys signals, and gives the exit code.</summary>
+internal static class ServerRun
+{
+    /// <param name="started">Called once the server answers, after its addresses are printed.</param>
+    public static async Task<int> RunAsync(ConfigSource source, Action<LarderServer>? started = null)
+    {
+        WebServer.UseInlineCompletions();
+
+        // Signals that come during start-up wait their turn. Reloads that pile up count as one.
+        var reloads = Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });
+        var hurry = new CancellationTokenSource();
+        void Stop()
+        {
+            if (!reloads.Writer.TryComplete())
+            {
+                hurry.Cancel();
+            }
+        }
+
+        using var terminate = On(PosixSignal.SIGTERM, Stop);
+        using var interrupt = On(PosixSignal.SIGINT, Stop);
+        using var hangUp = OperatingSystem.IsWindows() ? null : On(PosixSignal.SIGHUP, () => reloads.Writer.TryWrite(true));
+
+        await using var server = new LarderServer(source);
+        var problems = new Problems();
+        var running = await server.StartAsync(problems);
+        Report(source, problems);
+        if (!running)
+        {
+            return 1;
+        }
+
+        Announce(server);
+        started?.Invoke(server);
+        await foreach (var _ in reloads.Reader.ReadAllAsync())
+        {
+            try
+            {
+                server.Reload();
+            }
+            catch (Exception fault)
+            {
+                // Whatever a new file does to the code that reads it, the sites that are running must stay up.
+                server.Logs.Main.Write(LogLevel.Error, $"Did not reload {source.Name}; the old configuration goes on. {fault}");
+            }
+        }
+
+        await server.DrainAsync(hurry.Token);
+        return 0;
+    }
+
+    public static void Report(ConfigSource source, Problems problems)
+    {
+        foreach (var problem in problems.All)
+        {
+            // A line number in a configuration made from flags would mean nothing to the reader.
+            Console.Error.WriteLine(source.Text is null ? problem : problem with { Place = new("larder", 0) });
+        }
+    }
+
+    private static void Announce(LarderServer server)
+    {
+        foreach (var root in server.Routes.Sites.Where(site => site.Cache is not null).Select(site => site.Settings.Cache.CacheRoot!).Distinct())
+        {
+            Console.WriteLine($"Caching in {Printable.Line(root)}");
+        }
+
+        Console.WriteLine($"Listening on {string.Join(" and ", server.Listeners.Select(listener => listener.Url))}");
+    }
+
+    private static PosixSignalRegistration On(PosixSignal signal, Action action) => PosixSignalRegistration.Create(signal, context =>
+    {
+        context.Cancel = true;
+        action();
+    });
+}

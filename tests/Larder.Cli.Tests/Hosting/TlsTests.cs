@@ -1,0 +1,146 @@
+using System.Net;
+using System.Net.Sockets;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+using Larder.Cli.Configuration;
+using Larder.Cli.Hosting;
+
+namespace Larder.Cli.Tests.Hosting;
+
+public sealed class TlsTests : IAsyncDisposable
+{
+    private readonly Hosted _larder = new();
+    private readonly X509Certificate2 _root = Issue("root", null);
+    private readonly X509Certificate2 _intermediate;
+
+    public TlsTests() => _intermediate = Issue("intermediate", _root);
+
+    public ValueTask DisposeAsync() => _larder.DisposeAsync();
+
+    [Fact]
+    public async Task EachName_GetsItsCertificateAndChain_OverHttp2_FromTheCache()
+    {
+        var body = string.Concat(Enumerable.Range(0, 60_000));
+        await using var origin = await Origin.StartAsync(context => Origin.Answer(context, body));
+        await _larder.ProxyAsync(origin.Url, "EnableSendfile On\n" + Site("one.test") + Site("two.test", "Protocols http/1.1"));
+        using var client = Client(_ => { });
+
+        foreach (var (host, version, verdict) in new[] { ("one.test", 2, "MISS"), ("one.test", 2, "HIT"), ("two.test", 1, "MISS"), ("two.test", 1, "HIT") })
+        {
+            using var response = await client.GetAsync($"https://{host}/");
+
+            Assert.Equal((version, $"{verdict} from {host}"), (response.Version.Major, response.Headers.GetValues("X-Cache").Single()));
+            Assert.Equal(body, await response.Content.ReadAsStringAsync());
+        }
+
+        Assert.Equal("https", origin.Last.Headers["X-Forwarded-Proto"]);
+    }
+
+    [Fact]
+    public async Task Reload_TakesARenewedCertificate_AndRefusesABrokenOne()
+    {
+        await _larder.StartAsync(Site("one.test"));
+        async Task<string> SerialAsync()
+        {
+            var serial = "";
+            using var client = Client(certificate => serial = certificate.GetSerialNumberString());
+            using var _ = await client.GetAsync("https://one.test/");
+            return serial;
+        }
+
+        var first = await SerialAsync();
+        Site("one.test");
+        _larder.Server.Reload();
+        var renewed = await SerialAsync();
+        _larder.Folder.Write("one.test.key", "");
+        _larder.Server.Reload();
+
+        Assert.NotEqual(first, renewed);
+        Assert.Equal(renewed, await SerialAsync());
+    }
+
+    [Theory]
+    [InlineData("one.test.pem", "two.test.key", "does not belong to the certificate")]
+    [InlineData("one.test.pem", "one.test.pem", "holds no private key")]
+    [InlineData("one.test.key", "one.test.key", "no readable certificate")]
+    [InlineData("missing.pem", "one.test.key", "there is no such file")]
+    public void BadCertificate_IsFoundByCheck(string certificate, string key, string expected)
+    {
+        Site("one.test");
+        Site("two.test");
+        _larder.Configure($"SSLEngine On\nSSLCertificateFile {certificate}\nSSLCertificateKeyFile {key}");
+        var problems = new Problems();
+
+        LarderServer.Check(new(_larder.Folder["larder.conf"]), problems);
+
+        Assert.Contains(expected, Assert.Single(problems.All).Message);
+    }
+
+    [Theory]
+    [InlineData("127.0.0.1", "", 502)]
+    [InlineData("127.0.0.1", "SSLProxyCACertificateFile root.pem", 200)]
+    [InlineData("127.0.0.1", "SSLProxyVerify none", 200)]
+    [InlineData("other.test", "SSLProxyCACertificateFile root.pem", 502)]
+    [InlineData("other.test", "SSLProxyCACertificateFile root.pem\nSSLProxyCheckPeerName Off", 200)]
+    public async Task HttpsOrigin_IsVerifiedUnlessThatIsTurnedOff(string name, string directives, int status)
+    {
+        _larder.Folder.Write("root.pem", _root.ExportCertificatePem());
+        await using var origin = await Origin.StartAsync(certificate: Issue(name, _root));
+        await _larder.ProxyAsync(origin.Url, $"SSLProxyEngine On\n{directives}");
+
+        Assert.Equal(status, (await _larder.AskAsync("/")).Status);
+    }
+
+    /// <summary>A certificate with its key: a server's if the name has a dot, otherwise an authority's.</summary>
+    private static X509Certificate2 Issue(string name, X509Certificate2? issuer)
+    {
+        using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+        var request = new CertificateRequest($"CN={name}", key, HashAlgorithmName.SHA256);
+        request.CertificateExtensions.Add(new X509BasicConstraintsExtension(!name.Contains('.'), false, 0, true));
+        var names = new SubjectAlternativeNameBuilder();
+        if (IPAddress.TryParse(name, out var address))
+        {
+            names.AddIpAddress(address);
+        }
+        else
+        {
+            names.AddDnsName(name);
+        }
+
+        request.CertificateExtensions.Add(names.Build());
+        return issuer is null
+            ? request.CreateSelfSigned(DateTimeOffset.UtcNow.AddDays(-1), DateTimeOffset.UtcNow.AddDays(1))
+            : request.Create(issuer, issuer.NotBefore, issuer.NotAfter, Guid.NewGuid().ToByteArray()).CopyWithPrivateKey(key);
+    }
+
+    /// <summary>Writes a new certificate for a name, and returns its virtual host.</summary>
+    private string Site(string name, string more = "")
+    {
+        using var certificate = Issue(name, _intermediate);
+        _larder.Folder.Write($"{name}.pem", $"{certificate.ExportCertificatePem()}\n{_intermediate.ExportCertificatePem()}\n".ReplaceLineEndings("\r\n"));
+        _larder.Folder.Write($"{name}.key", certificate.GetECDsaPrivateKey()!.ExportPkcs8PrivateKeyPem());
+        return $"<VirtualHost *>\nServerName {name}\nSSLEngine On\nSSLCertificateFile {name}.pem\nSSLCertificateKeyFile {name}.key\n{more}\n</VirtualHost>\n";
+    }
+
+    /// <summary>Trusts the root alone, and reaches the server under any name.</summary>
+    private HttpClient Client(Action<X509Certificate> onCertificate) => new(new SocketsHttpHandler
+    {
+        UseProxy = false,
+        ConnectCallback = async (_, cancel) =>
+        {
+            var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+            await socket.ConnectAsync(IPAddress.Loopback, _larder.Port, cancel);
+            return new NetworkStream(socket, ownsSocket: true);
+        },
+        SslOptions =
+        {
+            CertificateChainPolicy = new() { TrustMode = X509ChainTrustMode.CustomRootTrust, CustomTrustStore = { _root }, RevocationMode = X509RevocationMode.NoCheck },
+            RemoteCertificateValidationCallback = (_, certificate, _, errors) =>
+            {
+                onCertificate(certificate!);
+                return errors == System.Net.Security.SslPolicyErrors.None;
+            },
+        },
+    })
+    { DefaultRequestVersion = HttpVersion.Version20 };
+}

@@ -68,7 +68,7 @@ public sealed class TlsTests : IAsyncDisposable
     {
         Site("one.test");
         Site("two.test");
-        _larder.Configure($"SSLEngine On\nSSLCertificateFile {certificate}\nSSLCertificateKeyFile {key}");
+        _larder.Configure($"DocumentRoot .\nSSLEngine On\nSSLCertificateFile {certificate}\nSSLCertificateKeyFile {key}");
         var problems = new Problems();
 
         LarderServer.Check(new(_larder.Folder["larder.conf"]), problems);

@@ -54,7 +54,8 @@ internal sealed class ServerLogs : ILoggerFactory
 
     public void Dispose()
     {
-        foreach (var file in _files.Values)
+        // The error log goes last, since the others may have a failure to report.
+        foreach (var file in _files.Values.OrderBy(file => file == Main.File))
         {
             file.Dispose();
         }

@@ -1,6 +1,7 @@
 using Larder.Serving.Fetching;
 using Larder.Serving.Slices;
 using Larder.Storage;
+using Larder.Upkeep;
 
 namespace Larder.Serving;
 
@@ -19,6 +20,9 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
 
     /// <summary>Takes on the limits of a configuration, at the start and at each reload.</summary>
     public void Configure(LarderOptions options) => store.Memory.Resize(options.MemorySize);
+
+    /// <summary>Purges this cache, and returns the number of entries. Throws if the disk fails.</summary>
+    public Task<int> PurgeAsync(Purge purge) => store.Disk.RunAsync(() => new Purger(store).Run(purge));
 
     /// <summary>Purges a URL that an unsafe request has changed. A failing disk does not fail the request.</summary>
     public Task InvalidateAsync(string key) => store.Disk.RunAsync(() =>

@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Larder.Rules;
 using Larder.Serving.Replies;
 using Larder.Storage;
+using Larder.Upkeep;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.Logging;
 
@@ -77,6 +78,9 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
     /// <summary>Hands a request to the origin. If it is unsafe and succeeds, what it changed is still purged.</summary>
     public ValueTask<CacheResult> BypassAsync(HttpContext context, CacheScope scope, string target, Reason reason) =>
         new Bypass(context, scope, target, reason, clock.Now()).RunAsync();
+
+    /// <summary>Purges every open cache. Once this has completed, no new request gets the old content. Throws if a disk fails.</summary>
+    public async Task<PurgeResult> PurgeAsync(Purge purge) => new((await Task.WhenAll(Caches.Select(cache => cache.PurgeAsync(purge)))).Sum());
 
     public async ValueTask DisposeAsync()
     {

@@ -40,6 +40,7 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
     private OriginRequest _asked;
     private FetchEnd _end = FetchEnd.Failed;
     private Fill? _fill;
+    private bool _hasFailed;
     private DetachedRequest? _detached;
 
     /// <summary>The client's reply, if that runs beside the origin.</summary>
@@ -119,14 +120,13 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
 
     private void Fail(int status)
     {
-        if (Result.OriginStatus == 0 || Result.OriginStatus == status)
+        if (!Interlocked.Exchange(ref _hasFailed, true))
         {
             flight.Ticket.SetTags(stale?.Header.Tags ?? []);
             MayServeStale = !flight.Ticket.IsVoid && CanStandIn(visit, stale);
             Result = Result with { OriginStatus = status };
+            flight.End(status);
         }
-
-        flight.End(status);
     }
 
     private async ValueTask<IOriginSink> OnHeadAsync()

@@ -1,0 +1,58 @@
+#!/usr/bin/env bash
+# Runs every test, after installing the programs that they need. The last line is "N passed, N failed".
+set -euo pipefail
+cd "$(dirname "$0")"
+
+# Each program that a test runs, with the Debian package that has it.
+needs=(
+  apache2:apache2 htcacheclean:apache2-utils nginx:nginx-light redis-server:redis-server haproxy:haproxy
+  chromium:chromium strace:strace curl:curl aria2c:aria2 promtool:prometheus systemd-analyze:systemd
+  node:nodejs npm:npm git:git
+)
+
+install_missing() {
+  local missing=() need as_root=()
+  for need in "${needs[@]}"; do
+    PATH="$PATH:/usr/sbin:/sbin" command -v "${need%%:*}" >/dev/null || missing+=("${need##*:}")
+  done
+  ((${#missing[@]})) || return 0
+  if ! command -v apt-get >/dev/null; then
+    echo "The tests need the equivalents of these Debian packages: ${missing[*]}" >&2
+    return 1
+  fi
+
+  echo "Installing Debian packages that the tests need: ${missing[*]}"
+  ((EUID == 0)) || as_root=(sudo)
+  # Debian starts a server when it is installed. The tests start their own, on loopback.
+  if [[ ! -e /usr/sbin/policy-rc.d ]]; then
+    printf '#!/bin/sh\nexit 101\n' | "${as_root[@]}" install -m 755 /dev/stdin /usr/sbin/policy-rc.d
+    # shellcheck disable=SC2064
+    trap "${as_root[*]} rm -f /usr/sbin/policy-rc.d" EXIT
+  fi
+  "${as_root[@]}" apt-get update -qq
+  "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+(install_missing)
+
+export DOTNET_CLI_TELEMETRY_OPTOUT=1 DOTNET_NOLOGO=1 LARDER_TESTS_REQUIRE_ALL=1
+dotnet build Larder.slnx --verbosity quiet --disable-build-servers -warnaserror
+
+passed=0 failed=0
+mkdir -p artifacts/tests
+for project in tests/*.Tests; do
+  name=$(basename "$project")
+  report="artifacts/tests/$name.xml"
+  rm -f "$report"
+  status=0
+  dotnet "$project/bin/Debug/net10.0/$name.dll" -noLogo -noColor -longRunning 120 -xml "$report" || status=$?
+  totals=$(grep -so '<assembly [^>]*>' "$report" || true)
+  count() { sed -n "s/.* $1=\"\([0-9]*\)\".*/\1/p" <<<"$totals" | grep . || echo 0; }
+  bad=$(count failed)
+  # A runner that crashed has failed, whatever it counted.
+  ((status == 0 || bad > 0)) || bad=1
+  passed=$((passed + $(count passed))) failed=$((failed + bad))
+done
+
+echo "$passed passed, $failed failed"
+((failed == 0))

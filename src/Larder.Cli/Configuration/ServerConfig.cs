@@ -39,7 +39,7 @@ internal sealed class ServerConfig
     public static ServerConfig Load(ConfigSource source, Problems problems)
     {
         var whole = new Place(source.Name, 0);
-        var folder = source.Text is null && source.Name.Length > 0 ? Path.GetDirectoryName(Path.GetFullPath(source.Name)) : null;
+        var folder = source.Text is null ? Path.GetDirectoryName(Path.GetFullPath(source.Name)) : null;
         var reader = new ConfigReader(folder ?? Environment.CurrentDirectory, problems);
         foreach (var name in source.Defines)
         {

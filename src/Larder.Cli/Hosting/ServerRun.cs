@@ -1,4 +1,5 @@
 using System.Runtime.InteropServices;
+using System.Runtime.Versioning;
 using System.Threading.Channels;
 using Larder.Cli.Configuration;
 using Microsoft.Extensions.Logging;
@@ -6,7 +7,7 @@ using Microsoft.Extensions.Logging;
 namespace Larder.Cli.Hosting;
 
 /// <summary>Runs a server in the foreground: reports its start, obeys signals, and gives the exit code.</summary>
-internal static class ServerRun
+internal static partial class ServerRun
 {
     /// <param name="started">Called once the server answers, after its addresses are printed.</param>
     public static async Task<int> RunAsync(ConfigSource source, Action<LarderServer>? started = null)
@@ -26,7 +27,7 @@ internal static class ServerRun
 
         using var terminate = On(PosixSignal.SIGTERM, Stop);
         using var interrupt = On(PosixSignal.SIGINT, Stop);
-        using var hangUp = OperatingSystem.IsWindows() ? null : On(PosixSignal.SIGHUP, () => reloads.Writer.TryWrite(true));
+        using var hangUp = OperatingSystem.IsWindows() ? null : OnHangUp(() => reloads.Writer.TryWrite(true));
 
         await using var server = new LarderServer(source);
         var problems = new Problems();
@@ -74,6 +75,18 @@ internal static class ServerRun
 
         Console.WriteLine($"Listening on {string.Join(" and ", server.Listeners.Select(listener => listener.Url))}");
     }
+
+    [UnsupportedOSPlatform("windows")]
+    private static PosixSignalRegistration OnHangUp(Action action)
+    {
+        // nohup leaves the signal ignored, and the runtime installs no handler for an ignored signal.
+        const int HangUp = 1, DefaultAction = 0;
+        SetSignalAction(HangUp, DefaultAction);
+        return On(PosixSignal.SIGHUP, action);
+    }
+
+    [LibraryImport("libc", EntryPoint = "signal")]
+    private static partial nint SetSignalAction(int signal, nint action);
 
     private static PosixSignalRegistration On(PosixSignal signal, Action action) => PosixSignalRegistration.Create(signal, context =>
     {

@@ -58,7 +58,7 @@ public sealed class SignalTests
         using var slow = new WireOrigin();
         string Rules(string path) =>
             $"Listen 127.0.0.1:0\nCustomLog access.log %U\nCacheRoot cache\nCacheHeader On\nCacheEnable disk /kept\nProxyPass /slow {slow.Url}\nProxyPass / {origin.Url}{path}/\n";
-        await using var larder = await LarderProcess.StartAsync(Rules("old"));
+        await using var larder = await LarderProcess.StartAsync(Rules("old"), new() { Under = [Outside.Program("nohup")] });
         using var client = await Wire.ConnectAsync(larder.Port);
         using var download = await Wire.ConnectAsync(larder.Port);
         await client.AskAsync("/kept");

@@ -1,0 +1,138 @@
+using System.Diagnostics;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
+
+namespace Larder.Bench;
+
+/// <summary>A cache that is running, with an empty folder of its own to begin with.</summary>
+internal sealed record Contender(string Name, Daemon Daemon, TempFolder Folder, string Url) : IAsyncDisposable
+{
+    public async ValueTask DisposeAsync()
+    {
+        await Daemon.DisposeAsync();
+        Folder.Dispose();
+    }
+}
+
+/// <summary>How each cache is set up: Larder as a user starts it, and the others tuned for one core.</summary>
+internal sealed class Contenders(string larder, Origin origin)
+{
+    public const string Larder = "larder", Reference = "nginx";
+
+    private const int Core = 0;
+    private const string Modules = "/usr/lib/apache2/modules";
+
+    public static string[] Names { get; } = [Larder, Reference, "apache", "varnish", "trafficserver"];
+
+    public static ProcessStartInfo Nginx(int core, TempFolder folder, string http)
+    {
+        var paths = string.Concat(((string[])["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]).Select(kind => $"{kind}_temp_path {folder[kind]}; "));
+        return Daemon.OnCore(core, Outside.Program("nginx"), "-e", "stderr", "-c", folder.Write("nginx.conf", $$"""
+            daemon off; worker_processes 1; worker_rlimit_nofile 19000; pid {{folder["pid"]}};
+            events { worker_connections 4096; }
+            http {
+              access_log off; sendfile on; open_file_cache max=10000; keepalive_requests 100000000;
+              {{paths}}
+              {{http}}
+            }
+            """));
+    }
+
+    /// <summary>Starts one, with its cache in <paramref name="cacheRoot"/> if that is given.</summary>
+    public async Task<Contender> StartAsync(string name, Protocol protocol, string? cacheRoot = null)
+    {
+        var (folder, port) = (new TempFolder(), Daemon.FreePort());
+        var cache = Directory.CreateDirectory(cacheRoot ?? folder["cache"]).FullName;
+        await ChildProcess.RunAsync("chmod", "777", cache);
+        if (protocol != Protocol.Plain)
+        {
+            using var key = ECDsa.Create(ECCurve.NamedCurves.nistP256);
+            using var certificate = new CertificateRequest("CN=localhost", key, HashAlgorithmName.SHA256).CreateSelfSigned(DateTimeOffset.Now.AddDays(-1), DateTimeOffset.Now.AddDays(1));
+            folder.Write("tls.pem", $"{certificate.ExportCertificatePem()}\n{key.ExportPkcs8PrivateKeyPem()}\n");
+        }
+
+        var start = name switch
+        {
+            Larder => await LarderAsync(folder, cache, port, protocol),
+            Reference => NginxCache(folder, cache, port, protocol),
+            "apache" => Apache(folder, cache, port),
+            "varnish" => Daemon.OnCore(Core, Outside.Program("varnishd"), "-F", "-j", "none", "-T", "none", "-n", cache, "-a", $"127.0.0.1:{port}", "-b", $"127.0.0.1:{origin.Port}", "-s", "malloc,4G"),
+            _ => TrafficServer(folder, cache, port),
+        };
+        return new(name, await Daemon.StartAsync(start, port), folder, $"{(protocol == Protocol.Plain ? "http" : "https")}://127.0.0.1:{port}");
+    }
+
+    private async Task<ProcessStartInfo> LarderAsync(TempFolder folder, string cache, int port, Protocol protocol)
+    {
+        string[] flags = ["--origin", $"http://127.0.0.1:{origin.Port}", "--listen", $"127.0.0.1:{port}", "--cache-root", cache, "--max-size", "20G"];
+        if (protocol == Protocol.Plain)
+        {
+            return Daemon.OnCore(Core, [larder, "serve", .. flags]);
+        }
+
+        var text = (await ChildProcess.RunAsync(larder, ["init", .. flags])).Output;
+        return Daemon.OnCore(Core, larder, "serve", "--config", folder.Write("larder.conf", $"{text}\nSSLEngine On\nSSLCertificateFile {folder["tls.pem"]}\n"));
+    }
+
+    // With tcp_nopush, 64 KiB hits stall for 40 ms each.
+    private ProcessStartInfo NginxCache(TempFolder folder, string cache, int port, Protocol protocol) => Nginx(Core, folder, $$"""
+        proxy_cache_path {{cache}} levels=1:2 keys_zone=cache:128m max_size=20g inactive=1d use_temp_path=off;
+        upstream origin { server 127.0.0.1:{{origin.Port}}; keepalive 64; keepalive_requests 100000000; }
+        server {
+          listen 127.0.0.1:{{port}} {{(protocol == Protocol.Plain ? ";" : $"ssl http2; ssl_protocols TLSv1.3; ssl_certificate {folder["tls.pem"]}; ssl_certificate_key {folder["tls.pem"]};")}}
+          location / { proxy_pass http://origin; proxy_http_version 1.1; proxy_set_header Connection ""; proxy_cache cache; }
+        }
+        """);
+
+    private ProcessStartInfo Apache(TempFolder folder, string cache, int port) => Daemon.OnCore(Core, Outside.Program("apache2"), "-DFOREGROUND", "-f", folder.Write("apache.conf", $"""
+        {string.Join('\n', ((string[])["mpm_event", "authz_core", "cache", "cache_disk", "proxy", "proxy_http"]).Select(module => $"LoadModule {module}_module {Modules}/mod_{module}.so"))}
+        ServerRoot {folder.Path}
+        ServerName localhost
+        Listen 127.0.0.1:{port}
+        PidFile pid
+        ErrorLog error.log
+        {(Environment.IsPrivilegedProcess ? "User www-data\nGroup www-data" : "")}
+        StartServers 1
+        ServerLimit 1
+        ThreadLimit 256
+        ThreadsPerChild 256
+        MaxRequestWorkers 256
+        MaxSpareThreads 512
+        MaxKeepAliveRequests 0
+        EnableSendfile On
+        CacheRoot {cache}
+        CacheDirLevels 2
+        CacheDirLength 1
+        CacheMaxFileSize 100000000
+        CacheEnable disk /
+        ProxyPass / http://127.0.0.1:{origin.Port}/
+        """));
+
+    private ProcessStartInfo TrafficServer(TempFolder folder, string cache, int port)
+    {
+        folder.Write("etc/storage.config", $"{cache} 4G\n");
+        folder.Write("etc/remap.config", $"map / http://127.0.0.1:{origin.Port}/\n");
+        folder.Write("etc/ip_allow.yaml", "ip_allow:\n  - apply: in\n    ip_addrs: 127.0.0.1\n    action: allow\n    methods: ALL\n");
+        folder.Write("etc/records.config", $"""
+            CONFIG proxy.config.http.server_ports STRING {port}:ip-in=127.0.0.1
+            CONFIG proxy.config.admin.user_id STRING #-1
+            CONFIG proxy.config.exec_thread.autoconfig INT 0
+            CONFIG proxy.config.exec_thread.limit INT 1
+            CONFIG proxy.config.exec_thread.affinity INT 0
+            CONFIG proxy.config.cache.ram_cache.size INT 268435456
+            CONFIG proxy.config.http.wait_for_cache INT 2
+            CONFIG proxy.config.log.logging_enabled INT 0
+            CONFIG proxy.config.net.connections_throttle INT 8000
+            CONFIG proxy.config.crash_log_helper STRING NULL
+            CONFIG proxy.config.body_factory.template_sets_dir STRING /etc/trafficserver/body_factory
+
+            """);
+        folder.Write("runroot.yaml", $"prefix: /usr\nexec_prefix: /usr\nbindir: /usr/bin\nsysconfdir: {folder["etc"]}\n" +
+            string.Concat(((string[])["localstatedir", "runtimedir", "logdir", "cachedir", "datadir"]).Select(kind => $"{kind}: {cache}\n")));
+
+        // It moves its threads to every core that it can see, whatever it was started on.
+        var start = Daemon.OnCore(Core, Outside.Program("traffic_server"), $"--run-root={folder["runroot.yaml"]}");
+        start.Environment["HWLOC_SYNTHETIC"] = "pu:1";
+        return start;
+    }
+}

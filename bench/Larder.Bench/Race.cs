@@ -1,0 +1,104 @@
+namespace Larder.Bench;
+
+/// <summary>One contender's figures on one load: a single round's, or the medians of all.</summary>
+internal sealed record Figures(string Load, string Contender, double RequestsPerSecond, double CpuMicroseconds, double? P99Milliseconds, double Megabytes);
+
+/// <summary>Runs a load against the contenders in turn, round after round, and checks that they did what is being measured.</summary>
+internal sealed class Race(Contenders contenders, Origin origin, Clients clients, int rounds, int seconds)
+{
+    private const int SampleSize = 40;
+
+    private int _series;
+
+    public static double Median(IEnumerable<double> values)
+    {
+        var sorted = values.Order().ToArray();
+        return (sorted[(sorted.Length - 1) / 2] + sorted[sorted.Length / 2]) / 2;
+    }
+
+    public async Task<List<Figures>> RunAsync(Load load, IEnumerable<string> names)
+    {
+        var (running, figures) = (new List<Contender>(), new List<Figures>());
+        try
+        {
+            foreach (var name in names)
+            {
+                running.Add(await contenders.StartAsync(name, load.Protocol));
+                await WarmUpAsync(running[^1], load);
+            }
+
+            for (var round = 0; round < rounds; round++)
+            {
+                foreach (var contender in running.Skip(round % running.Count).Concat(running.Take(round % running.Count)))
+                {
+                    figures.Add(await MeasureAsync(contender, load));
+                    Console.Error.WriteLine(Report.Line(figures[^1]));
+                }
+            }
+        }
+        finally
+        {
+            foreach (var contender in running)
+            {
+                await contender.DisposeAsync();
+            }
+        }
+
+        return [.. running.Select(contender => Medians(figures.FindAll(one => one.Contender == contender.Name)))];
+    }
+
+    public static Figures Medians(List<Figures> all) => all[0] with
+    {
+        RequestsPerSecond = Median(all.Select(one => one.RequestsPerSecond)),
+        CpuMicroseconds = Median(all.Select(one => one.CpuMicroseconds)),
+        P99Milliseconds = all[0].P99Milliseconds is null ? null : Median(all.Select(one => one.P99Milliseconds!.Value)),
+        Megabytes = Median(all.Select(one => one.Megabytes)),
+    };
+
+    /// <summary>Fills the cache, then runs the load once with the bodies of other requests being compared beside it.</summary>
+    public async Task WarmUpAsync(Contender contender, Load load)
+    {
+        var series = SeriesOf(load);
+        await clients.CheckAsync(contender.Url, load, series, Enumerable.Range(0, load.Urls).Select(number => (long)number));
+        await Task.WhenAll(clients.RunAsync(contender.Url, load, series, seconds), clients.CheckAsync(contender.Url, load, SeriesOf(load), SampleOf(load.IsFill ? SampleSize : load.Urls)));
+    }
+
+    /// <summary>One round. <paramref name="isAlone"/> is false if other requests reach the origin meanwhile.</summary>
+    public async Task<Figures> MeasureAsync(Contender contender, Load load, bool isAlone = true)
+    {
+        if (isAlone)
+        {
+            await ChildProcess.RunAsync("sync"); // Or one contender's writes would be flushed in the next one's time.
+        }
+
+        var (series, asked, cpu) = (SeriesOf(load), await origin.RequestsAsync(), contender.Daemon.CpuSeconds);
+        var traffic = await clients.RunAsync(contender.Url, load, series, seconds);
+        var (used, memory) = (contender.Daemon.CpuSeconds - cpu, contender.Daemon.Megabytes);
+        Require(traffic.BodyBytes >= (double)traffic.Requests * load.BodyLength, "sent bodies that were too short");
+        if (isAlone && load.IsFill)
+        {
+            await Task.Delay(500); // For the requests that were under way when the load stopped.
+            Require(await origin.RequestsAsync() - asked >= traffic.Requests, "answered new URLs without asking the origin");
+            asked = await origin.RequestsAsync();
+        }
+
+        await clients.CheckAsync(contender.Url, load, series, SampleOf(load.IsFill ? traffic.Requests / 2 : load.Urls).Select(number => number + (load.IsFill ? 10 : 0)));
+        var misses = await origin.RequestsAsync() - asked;
+
+        // A cache may lose the odd entry to its own hashing. More than that, and these were not hits.
+        Require(!isAlone || misses <= (load.IsFill ? SampleSize / 10 : traffic.Requests / 1000), $"asked the origin {misses} times for what it should have stored");
+        return new(load.Name, contender.Name, traffic.Requests / traffic.Seconds, used * 1e6 / traffic.Requests, traffic.P99Milliseconds, memory);
+
+        void Require(bool condition, string otherwise)
+        {
+            if (!condition)
+            {
+                throw new InvalidOperationException($"On {load.Name}, {contender.Name} {otherwise}.");
+            }
+        }
+    }
+
+    private static IEnumerable<long> SampleOf(long count) => Enumerable.Range(0, SampleSize).Select(_ => Random.Shared.NextInt64(count));
+
+    private string SeriesOf(Load load) => load.IsFill ? $"n{++_series}" : "a";
+}

@@ -1,3 +1,4 @@
+using Larder.Admin;
 using Larder.Serving.Fetching;
 using Larder.Serving.Slices;
 using Larder.Storage;
@@ -13,6 +14,8 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
     public BackgroundWork Background => background;
 
     public Flights Flights { get; } = new(store);
+
+    public required Traffic Traffic { get; init; }
 
     public Marks Marks { get; } = new();
 

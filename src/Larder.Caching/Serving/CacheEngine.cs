@@ -1,4 +1,5 @@
 using System.Runtime.CompilerServices;
+using Larder.Admin;
 using Larder.Rules;
 using Larder.Serving.Replies;
 using Larder.Storage;
@@ -18,6 +19,8 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
     private readonly Lock _lock = new();
 
     public BackgroundWork Background { get; } = new(logs.CreateLogger("Larder.Serving"));
+
+    public Telemetry Telemetry { get; } = new();
 
     /// <summary>Every cache that has been opened.</summary>
     public IReadOnlyList<Cache> Caches
@@ -41,7 +44,8 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
         {
             if (!_caches.TryGetValue(layout, out var cache))
             {
-                _caches[layout] = cache = new(OpenStore(layout), Background);
+                _caches[layout] = cache = new(OpenStore(layout), Background) { Traffic = Telemetry.Traffic };
+                Telemetry.Watch(cache);
             }
 
             cache.Configure(options);
@@ -70,20 +74,29 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
         key = key[..CacheKey.Write(key, authority!, target, scope.Options)];
         var now = clock.Now();
         var entry = scope.Cache.Store.Memory.Find(key, headers, now);
-        return entry is not null && QuickHit.TrySend(context, scope, entry, terms, now, out var sent)
-            ? sent
-            : new Exchange(context, new(scope, key.ToString(), target, headers, terms, now)).RunAsync(entry);
+        if (entry is not null && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
+        {
+            Telemetry.Traffic.CountHit(entry.Bytes.Length);
+            return sent;
+        }
+
+        var visit = new Visit(scope, key.ToString(), target, headers, terms, now);
+        return Telemetry.Traffic.CountAsync(new Exchange(context, visit).RunAsync(entry), visit.Key);
     }
 
     /// <summary>Hands a request to the origin. If it is unsafe and succeeds, what it changed is still purged.</summary>
-    public ValueTask<CacheResult> BypassAsync(HttpContext context, CacheScope scope, string target, Reason reason) =>
-        new Bypass(context, scope, target, reason, clock.Now()).RunAsync();
+    public ValueTask<CacheResult> BypassAsync(HttpContext context, CacheScope scope, string target, Reason reason)
+    {
+        var url = scope.AuthorityOf(context.Request) + target;
+        return Telemetry.Traffic.CountAsync(new Bypass(context, scope, target, reason, clock.Now()).RunAsync(), url, reason);
+    }
 
     /// <summary>Purges every open cache. Once this has completed, no new request gets the old content. Throws if a disk fails.</summary>
     public async Task<PurgeResult> PurgeAsync(Purge purge) => new((await Task.WhenAll(Caches.Select(cache => cache.PurgeAsync(purge)))).Sum());
 
     public async ValueTask DisposeAsync()
     {
+        Telemetry.Dispose();
         await Background.DisposeAsync();
         foreach (var cache in Caches)
         {

@@ -236,6 +236,7 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
             }
 
             _remaining -= bytes.Length;
+            scope.Cache.Traffic.CountOriginBytes(bytes.Length);
             isWanted = (bytes.IsEmpty || await sink.WriteAsync(bytes)) && !(EndsWithClient && client?.Aborted.IsCancellationRequested == true);
             isWhole = !_isBroken && (_remaining == 0 || step == Step.Complete);
             if (isWhole)
@@ -275,6 +276,7 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
 
     private async ValueTask<IOriginSink> ReadHeadAsync(int firstBytes, Step step)
     {
+        scope.Cache.Traffic.CountOriginHead(_clock.Now() - _requestTime);
         await _standIn!.RunCallbacksAsync();
         var headers = _response.Headers;
         var hasNoBody = _isHead || _response.StatusCode is 204 or 205 or 304;

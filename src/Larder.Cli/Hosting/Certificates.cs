@@ -6,7 +6,7 @@ using Larder.Cli.Configuration;
 namespace Larder.Cli.Hosting;
 
 /// <summary>Reads the PEM files that a configuration names.</summary>
-internal sealed class Certificates
+internal sealed class Certificates(ServerFiles opener)
 {
     private readonly Dictionary<string, string> _lastRead = [];
 
@@ -22,7 +22,8 @@ internal sealed class Certificates
         var keyFile = settings.CertificateKeyFile ?? settings.CertificateFile;
 
         // A renewed certificate is of no use without its key, so the files are taken as a set: all new or all as before.
-        var files = Read(settings, problems, [("SSLCertificateFile", settings.CertificateFile), (keyDirective, keyFile), ("SSLCertificateChainFile", settings.CertificateChainFile)]);
+        var files = Read(settings, problems,
+            [("SSLCertificateFile", settings.CertificateFile), (keyDirective, keyFile), ("SSLCertificateChainFile", settings.CertificateChainFile)]);
         if (files is not [var own, var key, var chain] || Parse(own + "\n" + chain, "SSLCertificateFile", settings, problems) is not { } all)
         {
             return null;
@@ -83,11 +84,11 @@ internal sealed class Certificates
         {
             try
             {
-                texts[index] = path is null ? "" : ConfigText.Read(path);
+                texts[index] = path is null ? "" : ConfigText.Read(opener.Open(path, FileAccess.Read));
             }
             catch (UnauthorizedAccessException) when (files.All(file => file.Path is null || _lastRead.ContainsKey(file.Path)))
             {
-                // Read at start, as root. That the server's own user may not is no reason to refuse a reload of the rules.
+                // Read at start, as root. Being out of reach since then is no reason to refuse a reload of the rules.
                 problems.Warning(settings.PlaceOf(directive)!.Value, $"the server's user may not read {path}, so the certificate in use stays. Restart to load a new one.");
                 return [.. files.Select(file => file.Path is null ? "" : _lastRead[file.Path])];
             }

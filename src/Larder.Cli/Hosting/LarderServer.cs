@@ -1,3 +1,4 @@
+using System.ComponentModel;
 using System.Globalization;
 using Larder.Cli.Configuration;
 using Larder.Serving;
@@ -12,7 +13,8 @@ namespace Larder.Cli.Hosting;
 internal sealed class LarderServer : IAsyncDisposable
 {
     private readonly ConfigSource _source;
-    private readonly Certificates _certificates = new();
+    private readonly ServerFiles _files = new();
+    private readonly Certificates _certificates;
     private readonly Stack<IAsyncDisposable> _attached = [];
     private WebApplication? _web;
     private SiteBuilder? _sites;
@@ -21,11 +23,11 @@ internal sealed class LarderServer : IAsyncDisposable
 
     public LarderServer(ConfigSource source)
     {
-        _source = source;
+        (_source, _certificates, Logs) = (source, new(_files), new(_files));
         Engine = new(TimeProvider.System, Logs, new() { InlineScheduling = true });
     }
 
-    public ServerLogs Logs { get; } = new();
+    public ServerLogs Logs { get; }
 
     public CacheEngine Engine { get; }
 
@@ -35,7 +37,7 @@ internal sealed class LarderServer : IAsyncDisposable
     public Routes Routes => _application!.Routes;
 
     /// <summary>Reads a configuration and all that it names, and changes nothing.</summary>
-    public static ServerConfig Check(ConfigSource source, Problems problems) => Check(source, new(), problems);
+    public static ServerConfig Check(ConfigSource source, Problems problems) => Check(source, new(new()), problems);
 
     /// <summary>Starts serving, unless something is wrong: that is added to <paramref name="problems"/>.</summary>
     public async Task<bool> StartAsync(Problems problems)
@@ -60,7 +62,7 @@ internal sealed class LarderServer : IAsyncDisposable
         if (account is not null)
         {
             ForEachCache(routes, problems, site => account.CreateFolder(site.Settings.Cache.CacheRoot!));
-            Attempt(config.Main.Settings.PlaceOf("User") ?? config.Main.Place, problems, account.Assume);
+            Attempt(config.Main.Settings.PlaceOf("User") ?? config.Main.Place, problems, () => _files.SwitchTo(account, config));
         }
 
         if (!Activate(routes, errorLog, problems))
@@ -126,6 +128,7 @@ internal sealed class LarderServer : IAsyncDisposable
         }
 
         Logs.Dispose();
+        _files.Dispose();
     }
 
     private static ServerConfig Check(ConfigSource source, Certificates certificates, Problems problems)
@@ -162,7 +165,7 @@ internal sealed class LarderServer : IAsyncDisposable
                 step();
             }
         }
-        catch (Exception fault) when (fault is IOException or UnauthorizedAccessException)
+        catch (Exception fault) when (fault is IOException or UnauthorizedAccessException or Win32Exception)
         {
             problems.Error(place, $"{fault.Message.TrimEnd('.')}.");
         }

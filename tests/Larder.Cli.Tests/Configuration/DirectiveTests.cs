@@ -110,6 +110,7 @@ public sealed class DirectiveTests
     [InlineData("DocumentRoot /srv/www\n<Directory />\nRequire all denied\n</Directory>", "denies access to DocumentRoot")]
     [InlineData("<IfModule mod_rewrite.c>\nRewriteEngine On\n</IfModule>", "rewrites")]
     [InlineData("Options +ExecCGI", "serve their source")]
+    [InlineData("AddType application/x-httpd-php .php", "serve their source")]
     [InlineData("ProxyRequests On", "forward proxy")]
     [InlineData("Header set X-Frame-Options DENY", "changes responses")]
     [InlineData("DAV On", "not a directive that Larder has")]

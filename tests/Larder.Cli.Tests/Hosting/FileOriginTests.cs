@@ -68,10 +68,11 @@ public sealed class FileOriginTests : IAsyncDisposable
     }
 
     [Fact]
-    public async Task HtFilesAndFilesOutsideTheRoot_AreNeverServed()
+    public async Task HtFilesScriptsAndFilesOutsideTheRoot_AreNeverServed()
     {
         Put(".htpasswd", "secret");
         Put(".htdata/a.txt", "secret");
+        Put("wp-config.php", "secret");
         Put("real.txt", "public");
         Put("index/.htaccess", "DirectoryIndex .htaccess\n# secret");
         var outside = _larder.Folder.Write("www-private/a.txt", "secret");
@@ -85,7 +86,7 @@ public sealed class FileOriginTests : IAsyncDisposable
         string[] targets =
         [
             "/.htpasswd", "/%2ehtpasswd", "/.HTpasswd", "/.htdata/a.txt", "/index/", "/../www-private/a.txt", "/%2e%2e/www-private/a.txt", "/..%2fwww-private/a.txt",
-            "/out.txt", "/up/www-private/a.txt", "/ht.txt", "/loop", "/%ff", "/" + outside,
+            "/out.txt", "/up/www-private/a.txt", "/ht.txt", "/wp-config.php", "/loop", "/%ff", "/" + outside,
         ];
         foreach (var target in targets)
         {

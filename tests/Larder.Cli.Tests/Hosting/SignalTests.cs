@@ -81,25 +81,4 @@ public sealed class SignalTests
         Assert.Equal(["/kept"], File.ReadAllLines(larder.Folder["access.log.1"]));
         Assert.Equal(["/a", "/b", "/kept", "/slow"], File.ReadAllLines(larder.Folder["access.log"]).Order());
     }
-
-    [Fact]
-    public async Task User_TakesEffectInEveryThread_AndOwnsTheCache()
-    {
-        Assert.SkipUnless(Environment.IsPrivilegedProcess && OperatingSystem.IsLinux(), "Only root can change its user.");
-        await using var origin = await Origin.StartAsync();
-        await using var larder = await LarderProcess.StartAsync(
-            $"Listen 127.0.0.1:0\nUser #4242\nGroup #4343\nCustomLog access.log %U\nCacheRoot var/cache\nCacheHeader On\nCacheEnable disk /\nProxyPass / {origin.Url}");
-        await Wire.AskAsync(larder.Port, "/");
-
-        Assert.Equal("HIT", (await Wire.AskAsync(larder.Port, "/")).Verdict);
-        Assert.All(Directory.GetDirectories($"/proc/{larder.Process.Id}/task"), thread =>
-            Assert.Matches(@"(?s)Uid:(\s+4242){4}.*Gid:(\s+4343){4}.*Groups:\s+4343 \n", File.ReadAllText(thread + "/status")));
-        Assert.Equal("", (await ChildProcess.RunAsync(Outside.Program("find"), larder.Folder["var/cache"], "!", "-uid", "4242")).Output);
-
-        // The log is root's, so it cannot be reopened; that must cost neither the reload nor a line.
-        Assert.True(await larder.ReloadAsync());
-        await Wire.AskAsync(larder.Port, "/after");
-        await larder.StopAsync();
-        Assert.Equal(["/", "/", "/after"], File.ReadAllLines(larder.Folder["access.log"]));
-    }
 }

@@ -23,6 +23,11 @@ internal static class FileValues
     public static KeyValuePair<string, string>[] Types(Statement line)
     {
         var words = line.Expect(2, int.MaxValue, "a media type and extensions, as in \"AddType text/markdown .md\"");
+        if (words[0].Contains("/x-httpd-", StringComparison.OrdinalIgnoreCase))
+        {
+            throw line.Fault($"{words[0]} runs programs, which Larder does not do, and ignoring it could serve their source. Keep that server as the origin.");
+        }
+
         return MediaTypeHeaderValue.TryParse(words[0], out _)
             ? [.. words.Skip(1).Select(extension => KeyValuePair.Create("." + extension.TrimStart('.'), words[0]))]
             : throw line.Fault($"takes a media type first, such as text/markdown, not \"{words[0]}\".");

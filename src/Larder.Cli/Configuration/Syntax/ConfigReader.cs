@@ -48,7 +48,7 @@ internal sealed partial class ConfigReader(string serverRoot, Problems problems)
         string text, identity;
         try
         {
-            text = Directory.Exists(path) ? throw new IOException("it is a folder") : ConfigText.Read(path, line =>
+            text = Directory.Exists(path) ? throw new IOException("it is a folder") : ConfigText.Read(File.OpenRead(path), line =>
                 problems.Warning(new(path, line), "this line is not UTF-8 and was read as Windows-1252. If it is in another code page, save the file as UTF-8."));
             identity = File.ResolveLinkTarget(path, returnFinalTarget: true)?.FullName ?? Path.GetFullPath(path);
         }

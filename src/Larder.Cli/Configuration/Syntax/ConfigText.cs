@@ -8,11 +8,11 @@ internal static class ConfigText
 {
     private const int MaxFileBytes = 16 << 20;
 
-    /// <summary>Reads a whole file. It may be a pipe, whose length is not known beforehand.</summary>
+    /// <summary>Reads a whole file and closes it. It may be a pipe, whose length is not known beforehand.</summary>
     /// <param name="doubt">Told the number of each line that may be in another code page than the one assumed.</param>
-    public static string Read(string path, Action<int>? doubt = null)
+    public static string Read(Stream opened, Action<int>? doubt = null)
     {
-        using var file = new FileStream(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
+        using var file = opened;
         using var bytes = new MemoryStream();
         Span<byte> block = stackalloc byte[8192];
         for (int count; (count = file.Read(block)) > 0;)

@@ -12,6 +12,7 @@ internal sealed class LogFile : IDisposable
 
     private readonly Lock _waitingLock = new();
     private readonly Lock _writingLock = new();
+    private readonly ServerFiles _files;
     private readonly Action<string> _report;
     private readonly Timer _timer;
     private ArrayBufferWriter<byte> _waiting = new();
@@ -22,9 +23,10 @@ internal sealed class LogFile : IDisposable
     private bool _closed;
 
     /// <param name="report">Told when lines are lost.</param>
-    public LogFile(string path, Action<string> report)
+    public LogFile(string path, ServerFiles files, Action<string> report)
     {
-        (Path, _report, _stream) = (path, report, Open(path));
+        (Path, _files, _report) = (path, files, report);
+        _stream = Open();
         _timer = new(_ => Flush());
     }
 
@@ -53,7 +55,7 @@ internal sealed class LogFile : IDisposable
     /// <summary>Goes on in whatever file has the log's name by now. If that cannot be opened, it throws and the old file stays.</summary>
     public void Reopen()
     {
-        var fresh = Open(Path);
+        var fresh = Open();
         lock (_writingLock)
         {
             Flush();
@@ -77,21 +79,12 @@ internal sealed class LogFile : IDisposable
         }
     }
 
-    private static Stream Open(string path)
+    private Stream Open() => Path switch
     {
-        if (path is LogValues.StandardOutput or LogValues.StandardError)
-        {
-            return path == LogValues.StandardOutput ? Console.OpenStandardOutput() : Console.OpenStandardError();
-        }
-
-        var options = new FileStreamOptions { Mode = FileMode.OpenOrCreate, Access = FileAccess.Write, Share = FileShare.ReadWrite | FileShare.Delete, BufferSize = 0 };
-        if (!OperatingSystem.IsWindows())
-        {
-            options.UnixCreateMode = UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead;
-        }
-
-        return new FileStream(path, options);
-    }
+        LogValues.StandardOutput => Console.OpenStandardOutput(),
+        LogValues.StandardError => Console.OpenStandardError(),
+        _ => _files.Open(Path, FileAccess.Write),
+    };
 
     private void Flush()
     {

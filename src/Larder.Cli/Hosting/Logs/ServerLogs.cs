@@ -7,9 +7,12 @@ namespace Larder.Cli.Hosting;
 internal sealed class ServerLogs : ILoggerFactory
 {
     private readonly Dictionary<string, LogFile> _files = [];
+    private readonly ServerFiles _opener;
 
-    public ServerLogs()
+    public ServerLogs(ServerFiles opener)
     {
+        _opener = opener;
+
         // The time zone is read from disk on first use, which must not be a request.
         _ = TimeZoneInfo.Local;
         Main = new(Open(LogValues.StandardError), LogLevel.Warning);
@@ -19,7 +22,7 @@ internal sealed class ServerLogs : ILoggerFactory
     public ErrorLog Main { get; }
 
     /// <summary>The log of a path, shared by all that name it.</summary>
-    public LogFile Open(string path) => _files.GetValueOrDefault(path) ?? (_files[path] = new(path, message => Main.Write(LogLevel.Error, message)));
+    public LogFile Open(string path) => _files.GetValueOrDefault(path) ?? (_files[path] = new(path, _opener, message => Main.Write(LogLevel.Error, message)));
 
     public void Reopen()
     {

@@ -46,6 +46,10 @@ internal sealed class FileOrigin(string root, FolderRules rules, IWebHostEnviron
     private static bool IsHidden(string relativePath) =>
         relativePath.Split('/', Path.DirectorySeparatorChar).Any(name => name.StartsWith(".ht", StringComparison.OrdinalIgnoreCase));
 
+    /// <summary>A site's file rarely says that PHP is on; the server's did. Its source, with its passwords, must not be sent instead.</summary>
+    private static bool IsScript(string file, Settings settings) =>
+        Path.GetExtension(file).ToLowerInvariant() is ".php" or ".phtml" or ".cgi" && !settings.ContentTypes.ContainsKey(Path.GetExtension(file));
+
     /// <summary>The path that a path leads to once every symbolic link in it is followed.</summary>
     private static string Follow(string path, ref int links)
     {
@@ -115,7 +119,7 @@ internal sealed class FileOrigin(string root, FolderRules rules, IWebHostEnviron
         var links = 0;
         var real = Follow(file, ref links);
         var inside = Path.GetRelativePath(Follow(root, ref links), real);
-        if (inside.Split(Path.DirectorySeparatorChar)[0] == ".." || Path.IsPathRooted(inside) || IsHidden(inside))
+        if (inside.Split(Path.DirectorySeparatorChar)[0] == ".." || Path.IsPathRooted(inside) || IsHidden(inside) || IsScript(real, settings))
         {
             return StatusCodes.Status403Forbidden;
         }

@@ -37,7 +37,7 @@ internal sealed unsafe partial record Account(uint? UserId, uint GroupId, string
                 ? $"User {settings.User} has no group of its own. Add a Group line."
                 : $"Group names \"{settings.Group}\", and this machine has no such group.");
         }
-        else if (Environment.IsPrivilegedProcess && GetEffectiveUser() == 0)
+        else if (GetEffectiveUser() == 0)
         {
             return new(userId, groupId.Value, name);
         }
@@ -48,6 +48,9 @@ internal sealed unsafe partial record Account(uint? UserId, uint GroupId, string
 
         return null;
     }
+
+    /// <summary>Whether the process may write to a file or a folder.</summary>
+    public static bool MayWrite(string path) => Access(path, mode: 2) == 0;
 
     /// <summary>Creates a missing folder for this account, which may not be allowed to do so itself.</summary>
     public void CreateFolder(string path)
@@ -102,6 +105,9 @@ internal sealed unsafe partial record Account(uint? UserId, uint GroupId, string
 
     [LibraryImport("libc", EntryPoint = "geteuid")]
     private static partial uint GetEffectiveUser();
+
+    [LibraryImport("libc", EntryPoint = "access", StringMarshalling = StringMarshalling.Utf8)]
+    private static partial int Access(string path, int mode);
 
     [LibraryImport("libc", EntryPoint = "chown", StringMarshalling = StringMarshalling.Utf8, SetLastError = true)]
     private static partial int ChangeOwner(string path, uint user, uint group);

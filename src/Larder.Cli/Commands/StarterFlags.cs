@@ -25,9 +25,17 @@ internal sealed class StarterFlags
         HelpName = "ADDR",
     };
 
-    public Option<string> CacheRoot { get; } = new("--cache-root") { Description = "Where to store; by default a folder for this origin under the user's cache folder.", HelpName = "DIR" };
+    public Option<string> CacheRoot { get; } = new("--cache-root")
+    {
+        Description = "Where to store; by default a folder for this origin under the user's cache folder.",
+        HelpName = "DIR",
+    };
 
-    public Option<string> MaxSize { get; } = new("--max-size") { Description = "The disk space that the cache may take, with K, M, G or T; 1G by default, 0 for no limit.", HelpName = "SIZE" };
+    public Option<string> MaxSize { get; } = new("--max-size")
+    {
+        Description = "The disk space that the cache may take, with K, M, G or T; 1G by default, 0 for no limit.",
+        HelpName = "SIZE",
+    };
 
     public Option[] All => [Origin, Listen, CacheRoot, MaxSize];
 

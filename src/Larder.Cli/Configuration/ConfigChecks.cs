@@ -40,7 +40,8 @@ internal static class ConfigChecks
         {
             problems.Error(
                 new[] { settings.PlaceOf("CacheDirLevels"), settings.PlaceOf("CacheDirLength") }.OfType<Place>().MaxBy(place => place.Line),
-                $"CacheDirLevels {cache.DirLevels} times CacheDirLength {cache.DirLength} is {cache.DirLevels * cache.DirLength}, and may not exceed {MaxFolderCharacters}. Lower one of them.");
+                $"CacheDirLevels {cache.DirLevels} times CacheDirLength {cache.DirLength} is {cache.DirLevels * cache.DirLength}, " +
+                $"and may not exceed {MaxFolderCharacters}. Lower one of them.");
         }
 
         if (site.CacheEnabledAt is not { } enabled)

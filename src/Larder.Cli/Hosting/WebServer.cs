@@ -41,7 +41,7 @@ internal static class WebServer
         {
             // RFC 9112 §3.2.2: the host in an absolute target wins over the Host header.
             kestrel.AllowHostHeaderOverride = true;
-            kestrel.RequestHeaderEncodingSelector = _ => Encoding.Latin1;
+            kestrel.RequestHeaderEncodingSelector = ConnectionEncoding.For;
             kestrel.ResponseHeaderEncodingSelector = _ => Encoding.Latin1;
             RequestLimits.Of(config).ApplyTo(kestrel.Limits);
         });

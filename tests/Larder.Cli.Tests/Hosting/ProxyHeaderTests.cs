@@ -82,8 +82,11 @@ public sealed class ProxyHeaderTests
         Assert.All([await miss, await larder.AskAsync("/")], reply => Assert.Equal((false, "2"), (reply.Headers.ContainsKey("X-Hop"), reply.Headers["X-End"].ToString())));
     }
 
-    [Fact]
-    public async Task RequestFieldNamedInConnection_SelectsNoVariant()
+    [Theory]
+    [InlineData("Accept-Language", false)]
+    [InlineData("keep-alive, Accept-Language", false)]
+    [InlineData("accept-language, Close", true)]
+    public async Task RequestFieldNamedInConnection_SelectsNoVariant(string connection, bool closes)
     {
         await using var origin = await Origin.StartAsync(context =>
         {
@@ -93,7 +96,9 @@ public sealed class ProxyHeaderTests
         await using var larder = new Hosted();
         await larder.ProxyAsync(origin.Url);
 
-        Assert.Equal("in []", (await larder.AskAsync("/", "Accept-Language: fr", "Connection: Accept-Language")).Body);
+        var reply = await larder.AskAsync("/", "Accept-Language: fr", $"Connection: {connection}");
+
+        Assert.Equal(("in []", closes), (reply.Body, reply.Headers["Connection"] == "close"));
         Assert.Equal("in [fr]", (await larder.AskAsync("/", "Accept-Language: fr")).Body);
     }
 

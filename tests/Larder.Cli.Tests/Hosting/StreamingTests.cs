@@ -1,3 +1,5 @@
+using System.Net;
+using System.Net.Sockets;
 using System.Net.WebSockets;
 using System.Text;
 using Microsoft.AspNetCore.Http;
@@ -38,6 +40,22 @@ public sealed class StreamingTests
         }
 
         await client.CloseAsync(WebSocketCloseStatus.NormalClosure, null, patience.Token);
+    }
+
+    [Theory]
+    [InlineData("keep-alive, Upgrade")]
+    [InlineData("Upgrade, X-Hop")]
+    public async Task Upgrade_WorksHoweverItIsListed(string connection)
+    {
+        using var origin = new WireOrigin();
+        await using var larder = new Hosted();
+        await larder.ProxyAsync(origin.Url);
+        using var client = await Wire.ConnectAsync(larder.Port);
+
+        await client.SendHeadAsync("/chat", $"Connection: {connection}", "Upgrade: websocket");
+        using var tunnel = await origin.AnswerAsync("HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\nhello");
+
+        Assert.Equal((101, "hello"), ((await client.ReadHeadAsync()).Status, await client.ReadAsync(5)));
     }
 
     [Fact]
@@ -125,9 +143,9 @@ public sealed class StreamingTests
     public async Task DeadOrigin_Is502_AndOneLineInTheLog()
     {
         // Bound but not listening, so the port is ours and refuses.
-        using var dead = new System.Net.Sockets.Socket(System.Net.Sockets.SocketType.Stream, System.Net.Sockets.ProtocolType.Tcp);
-        dead.Bind(new System.Net.IPEndPoint(System.Net.IPAddress.Loopback, 0));
-        var url = new Uri($"http://127.0.0.1:{((System.Net.IPEndPoint)dead.LocalEndPoint!).Port}");
+        using var dead = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+        dead.Bind(new IPEndPoint(IPAddress.Loopback, 0));
+        var url = new Uri($"http://{dead.LocalEndPoint}");
         await using var larder = new Hosted();
         await larder.ProxyAsync(url);
 

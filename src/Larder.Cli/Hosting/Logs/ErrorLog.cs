@@ -22,7 +22,8 @@ internal sealed class ErrorLog(LogFile file, LogLevel level) : ILogger
         if (IsEnabled(logLevel))
         {
             // The world's failures need their cause. Only a fault of our own needs its stack.
-            var cause = exception is IOException or UnauthorizedAccessException or OperationCanceledException || logLevel < LogLevel.Error ? exception?.Message : exception?.ToString();
+            var isExpected = logLevel < LogLevel.Error || exception is IOException or UnauthorizedAccessException or OperationCanceledException;
+            var cause = isExpected ? exception?.Message : exception?.ToString();
             Write(logLevel, cause is null ? formatter(state, null) : $"{formatter(state, exception)} {cause.ReplaceLineEndings(" ")}");
         }
     }
@@ -38,6 +39,7 @@ internal sealed class ErrorLog(LogFile file, LogLevel level) : ILogger
             LogLevel.Information => "notice",
             _ => "debug",
         };
-        File.Append(Encoding.UTF8.GetBytes(string.Create(CultureInfo.InvariantCulture, $"[{DateTimeOffset.Now:yyyy-MM-dd'T'HH:mm:ss.fffzzz}] [{name}] {Printable.Line(message)}\n")));
+        var time = DateTimeOffset.Now.ToString("yyyy-MM-dd'T'HH:mm:ss.fffzzz", CultureInfo.InvariantCulture);
+        File.Append(Encoding.UTF8.GetBytes($"[{time}] [{name}] {Printable.Line(message)}\n"));
     }
 }

@@ -18,7 +18,11 @@ internal sealed partial class FolderRules(ServerConfig config, ILogger log)
     public Settings? SettingsOf(string folder, Scope scope)
     {
         var key = Section.FolderKey(folder);
-        var sections = scope.Site.Config.Directories.Where(section => section.Covers(key) || (section.Depth == int.MaxValue && section.Covers(key.AsSpan()[..^1]))).ToLookup(section => section.Depth);
+
+        // People end a folder's regular expression with a slash or without.
+        var sections = scope.Site.Config.Directories
+            .Where(section => section.Covers(key) || (section.Depth == int.MaxValue && section.Covers(key.AsSpan()[..^1])))
+            .ToLookup(section => section.Depth);
         var settings = scope.Site.Settings;
         var exists = true;
         for (var (depth, end) = (0, key.IndexOf('/', StringComparison.Ordinal)); end >= 0; (depth, end) = (depth + 1, key.IndexOf('/', end + 1)))

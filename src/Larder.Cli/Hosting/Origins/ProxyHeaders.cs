@@ -67,7 +67,8 @@ internal sealed class ProxyHeaders(Scope scope, Uri destination, PublicUrl publi
 
         foreach (var field in UrlFields)
         {
-            if (response.Headers[field] is [{ } url] && scope.Settings.ProxyPassReverse.Select(rule => Reverse(rule, url)).FirstOrDefault(mapped => mapped is not null) is { } result)
+            if (response.Headers[field] is [{ } url] &&
+                scope.Settings.ProxyPassReverse.Select(rule => Reverse(rule, url)).FirstOrDefault(mapped => mapped is not null) is { } result)
             {
                 response.Headers[field] = result;
             }

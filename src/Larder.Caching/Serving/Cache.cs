@@ -21,6 +21,11 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
 
     public SliceRuns SliceRuns { get; } = new();
 
+    public Trust Trust { get; } = new();
+
+    /// <summary>Set by the engine while it is part of a fleet.</summary>
+    public IPurgeRelay? Relay { get; set; }
+
     /// <summary>Takes on the limits of a configuration, at the start and at each reload.</summary>
     public void Configure(LarderOptions options) => store.Memory.Resize(options.MemorySize);
 
@@ -30,6 +35,7 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
     /// <summary>Purges a URL that an unsafe request has changed. A failing disk does not fail the request.</summary>
     public Task InvalidateAsync(string key) => store.Disk.RunAsync(() =>
     {
+        Relay?.Invalidate(key);
         try
         {
             store.Remover.PurgeUrl(key);

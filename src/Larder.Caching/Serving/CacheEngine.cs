@@ -22,6 +22,9 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
 
     public Telemetry Telemetry { get; } = new();
 
+    /// <summary>What joins the engine to a fleet, if anything does.</summary>
+    public IPurgeRelay? Relay { get; private set; }
+
     /// <summary>Every cache that has been opened.</summary>
     public IReadOnlyList<Cache> Caches
     {
@@ -46,10 +49,26 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
             {
                 _caches[layout] = cache = new(OpenStore(layout), Background) { Traffic = Telemetry.Traffic };
                 Telemetry.Watch(cache);
+                cache.Relay = Relay;
+                Relay?.Follow(cache);
             }
 
             cache.Configure(options);
             return cache;
+        }
+    }
+
+    /// <summary>Makes every cache, open or yet to be, part of a fleet; null leaves the fleet.</summary>
+    public void UseRelay(IPurgeRelay? relay)
+    {
+        lock (_lock)
+        {
+            Relay = relay;
+            foreach (var cache in _caches.Values)
+            {
+                cache.Relay = relay;
+                relay?.Follow(cache);
+            }
         }
     }
 
@@ -91,8 +110,14 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
         return Telemetry.Traffic.CountAsync(new Bypass(context, scope, target, reason, clock.Now()).RunAsync(), url, reason);
     }
 
-    /// <summary>Purges every open cache. Once this has completed, no new request gets the old content. Throws if a disk fails.</summary>
-    public async Task<PurgeResult> PurgeAsync(Purge purge) => new((await Task.WhenAll(Caches.Select(cache => cache.PurgeAsync(purge)))).Sum());
+    /// <summary>Purges every open cache, and tells the fleet. Once this has completed, no new request gets the old content. Throws if a disk fails.</summary>
+    public async Task<PurgeResult> PurgeAsync(Purge purge)
+    {
+        // The relay comes first: a cache that is opened in between then gets the purge from the fleet.
+        var spreading = Relay?.SpreadAsync(purge);
+        var count = (await Task.WhenAll(Caches.Select(cache => cache.PurgeAsync(purge)))).Sum();
+        return new(count, spreading is null ? null : await spreading);
+    }
 
     public async ValueTask DisposeAsync()
     {

@@ -63,7 +63,9 @@ internal sealed class Exchange(HttpContext context, Visit visit)
         }
         else
         {
-            var verdict = entry.Header.IsInvalidated ? new(Use.Revalidate, Reason.Invalidated) : Reuse.Decide(entry.Freshness, visit.Terms.Control, visit.Arrival);
+            var verdict = entry.Header.IsInvalidated || visit.Cache.Trust.Doubts(entry.Header)
+                ? new(Use.Revalidate, Reason.Invalidated)
+                : Reuse.Decide(entry.Freshness, visit.Terms.Control, visit.Arrival);
             if (verdict.Action != Use.Revalidate && (!hasOriginConditions || Validators.OriginConditionsHold(visit.Headers, entry.Fields, visit.Arrival)))
             {
                 if (verdict.Action == Use.ServeAndRefresh)

@@ -59,7 +59,8 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
 
     private Store Store => visit.Store;
 
-    public static bool CanStandIn(Visit visit, Entry? stale) => stale is not null && Reuse.OnError(stale.Freshness, visit.Terms.Control, visit.Now, visit.Options);
+    public static bool CanStandIn(Visit visit, Entry? stale) =>
+        stale is not null && !visit.Cache.Trust.Doubts(stale.Header) && Reuse.OnError(stale.Freshness, visit.Terms.Control, visit.Now, visit.Options);
 
     /// <summary>Refreshes an entry that is being served stale, unless that is under way already (RFC 5861 §3).</summary>
     public static void RefreshInBackground(HttpContext context, Visit visit, Entry stale, long version)

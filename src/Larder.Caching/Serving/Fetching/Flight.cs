@@ -46,7 +46,7 @@ internal sealed class Flight(Flights table, Visit leader)
 
     /// <summary>Whether its response is one that the request would be given from the store.</summary>
     public bool Suits(Visit visit) =>
-        Shared is var (header, varyNames, body) && !Ticket.IsVoid && body.CanBeJoined && Vary.Matches(varyNames, header.Request, visit.Headers) &&
+        Shared is var (header, varyNames, body) && !Ticket.IsVoid && !visit.Cache.Trust.Doubts(header) && body.CanBeJoined && Vary.Matches(varyNames, header.Request, visit.Headers) &&
         header.GetFreshness() is var freshness && Reuse.Forbidden(freshness, visit.Terms.Credentials, visit.Options) is null &&
         Reuse.Decide(freshness, visit.Terms.Control, visit.Arrival).Action != Use.Revalidate && !IsFarAhead(visit, body);
 

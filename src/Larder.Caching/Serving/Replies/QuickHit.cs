@@ -13,7 +13,7 @@ internal static class QuickHit
     {
         sent = default;
         var (request, response) = (context.Request.Headers, context.Response);
-        if (entry.Bytes.IsEmpty || entry.Header.IsInvalidated || context.Request.Method != "GET" ||
+        if (entry.Bytes.IsEmpty || entry.Header.IsInvalidated || scope.Cache.Trust.Doubts(entry.Header) || context.Request.Method != "GET" ||
             request.IfNoneMatch.Count + request.IfModifiedSince.Count + request.Range.Count > 0 || Validators.HasOriginConditions(request) ||
             !Visit.Allows(entry, terms.Credentials, scope.Options) || Reuse.Decide(entry.Freshness, terms.Control, now).Why != Reason.Fresh ||
             !Reply.TryCopy(entry.Fields, response.Headers, scope.Options.StoreSetCookie))

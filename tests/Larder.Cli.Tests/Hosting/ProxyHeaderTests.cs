@@ -25,6 +25,7 @@ public sealed class ProxyHeaderTests
     [InlineData("", "[::1]:81", "http://[::1]:81")]
     [InlineData("ServerName https://www.test", "site.test", "https://site.test")]
     [InlineData("ServerName www.test:81\nUseCanonicalName On", "forged.test", "http://www.test:81")]
+    [InlineData("UseCanonicalPhysicalPort On", "site.test", "http://site.test:{port}")]
     [InlineData("CacheKeyBaseURL https://www.test/", "forged.test", "https://www.test")]
     public async Task HostThatTheOriginSees_IsTheKeys(string directives, string host, string expected)
     {
@@ -35,7 +36,21 @@ public sealed class ProxyHeaderTests
         await larder.AskAsync("/", $"Host: {host}");
 
         var seen = origin.Last.Headers;
-        Assert.Equal((expected, seen["Host"]), ($"{seen["X-Forwarded-Proto"]}://{seen["Host"]}", seen["X-Forwarded-Host"]));
+        Assert.Equal(
+            (expected.Replace("{port}", $"{larder.Port}"), seen["Host"]),
+            ($"{seen["X-Forwarded-Proto"]}://{seen["Host"]}", seen["X-Forwarded-Host"]));
+    }
+
+    [Fact]
+    public async Task ProxyAddHeadersOff_AddsNone_AndStillDropsTheClients()
+    {
+        await using var origin = await Origin.StartAsync();
+        await using var larder = new Hosted();
+        await larder.ProxyAsync(origin.Url, "ProxyAddHeaders Off");
+
+        await larder.AskAsync("/", "X-Forwarded-Host: forged.test");
+
+        Assert.Equal(["Host"], origin.Last.Headers.Keys);
     }
 
     [Fact]

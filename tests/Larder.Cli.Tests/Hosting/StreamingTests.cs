@@ -155,12 +155,14 @@ public sealed class StreamingTests
         Assert.EndsWith($"[error] GET {url}page failed: Connection refused (Request)", Assert.Single(await larder.LogAsync()));
     }
 
-    [Fact]
-    public async Task SilentOrigin_Is504()
+    [Theory]
+    [InlineData("ProxyTimeout 200ms", "")]
+    [InlineData("", "timeout=200ms")]
+    public async Task SilentOrigin_Is504(string directive, string option)
     {
         using var origin = new WireOrigin();
         await using var larder = new Hosted();
-        await larder.ProxyAsync(origin.Url, "ProxyTimeout 200ms");
+        await larder.StartAsync($"{directive}\nProxyPass / {origin.Url} {option}\nCacheEnable disk /");
 
         Assert.Equal(504, (await larder.AskAsync("/")).Status);
     }

@@ -37,6 +37,19 @@ public sealed class TlsTests : IAsyncDisposable
     }
 
     [Fact]
+    public async Task SslProtocol_LimitsTheVersionsOfItsSite()
+    {
+        await _larder.StartAsync("CustomLog access.log \"%v %{SSL_PROTOCOL}x\"\n" + Site("one.test") + Site("two.test", "SSLProtocol all -TLSv1.3"));
+        using (var client = Client(_ => { }))
+        {
+            using var one = await client.GetAsync("https://one.test/");
+            using var two = await client.GetAsync("https://two.test/");
+        }
+
+        Assert.Equal(["one.test TLSv1.3", "two.test TLSv1.2"], (await _larder.LogAsync("access.log")).Order());
+    }
+
+    [Fact]
     public async Task Reload_TakesARenewedCertificate_AndRefusesABrokenOne()
     {
         await _larder.StartAsync(Site("one.test"));

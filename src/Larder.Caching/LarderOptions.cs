@@ -113,6 +113,9 @@ public sealed class LarderOptions
     /// <summary>The start of every key under <see cref="KeyBaseUrl"/>; null when that is unset or not an absolute URL.</summary>
     internal string? KeyBase { get; private set; }
 
+    /// <summary>Whether these are for requests that an application has authorized. What is stored under them is kept from all others.</summary>
+    internal bool IsBehindAuthorization { get; set; }
+
     /// <summary>The settings of a configuration file that says nothing.</summary>
     internal static LarderOptions ApacheDefaults() => new()
     {

@@ -26,6 +26,9 @@ internal enum Traits
 
     /// <summary>Its lifetime is an estimate.</summary>
     Heuristic = 64,
+
+    /// <summary>It was made for a request that the application had authorized, and is for no other kind.</summary>
+    Protected = 1 << 16,
 }
 
 /// <summary>All that reuse depends on, worked out once, when a response arrives. Spans are microseconds.</summary>

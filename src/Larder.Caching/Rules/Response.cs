@@ -50,7 +50,11 @@ internal sealed class Response
         ? lines.All(line => line == lines[0]) && HttpDate.Parse(lines[0], ResponseTime) is { } expires ? Math.Max(0, expires - Date) : 0
         : null;
 
-    public Freshness FreshnessUnder(LarderOptions options) => FreshnessWith(EstimatedLifetime(options));
+    public Freshness FreshnessUnder(LarderOptions options)
+    {
+        var freshness = FreshnessWith(EstimatedLifetime(options));
+        return options.IsBehindAuthorization ? freshness with { Traits = freshness.Traits | Traits.Protected } : freshness;
+    }
 
     /// <summary>Its freshness, given the lifetime to use if it states none.</summary>
     public Freshness FreshnessWith(long estimate)

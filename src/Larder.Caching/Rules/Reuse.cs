@@ -20,6 +20,7 @@ internal static class Reuse
     {
         _ when response.Has(Traits.NoStore) && !options.StoreNoStore => Reason.NoStore, // §5.2.2.5
         _ when response.Has(Traits.Private) && !options.StorePrivate => Reason.Private, // §5.2.2.7
+        _ when response.Has(Traits.Protected) && !options.IsBehindAuthorization => Reason.Authorization,
         Credentials.Authorization when !response.Has(Traits.SharedWithAuthorization) => Reason.Authorization, // §3.5
         Credentials.SignedIn when !response.Has(Traits.Public) => Reason.Authorization,
         _ => null,

@@ -10,7 +10,7 @@ using Microsoft.Extensions.Logging;
 namespace Larder.Serving;
 
 /// <summary>The way into the cache for every host: opens cache folders, and answers requests from them or through their origin.</summary>
-internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, EngineSettings settings) : IAsyncDisposable
+internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, EngineSettings settings) : IAsyncDisposable, IDisposable
 {
     private const int KeyOnStack = 512;
 
@@ -128,6 +128,9 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
             cache.Dispose();
         }
     }
+
+    /// <summary>For a service container that is disposed of synchronously.</summary>
+    public void Dispose() => Task.Run(() => DisposeAsync().AsTask()).GetAwaiter().GetResult();
 
     private Store OpenStore(Layout layout)
     {

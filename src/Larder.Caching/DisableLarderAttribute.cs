@@ -1,0 +1,10 @@
+using Larder.Middleware;
+
+namespace Larder;
+
+/// <summary>Keeps the cache away from a controller, an action, a page or a handler.</summary>
+[AttributeUsage(AttributeTargets.Class | AttributeTargets.Method)]
+public sealed class DisableLarderAttribute : Attribute, IEndpointSettings
+{
+    bool IEndpointSettings.Apply(LarderOptions options) => false;
+}

@@ -17,6 +17,8 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
 
     public required Traffic Traffic { get; init; }
 
+    public Keeper Keeper { get; } = new(store);
+
     public Marks Marks { get; } = new();
 
     public SliceRuns SliceRuns { get; } = new();
@@ -27,10 +29,14 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
     public IPurgeRelay? Relay { get; set; }
 
     /// <summary>Takes on the limits of a configuration, at the start and at each reload.</summary>
-    public void Configure(LarderOptions options) => store.Memory.Resize(options.MemorySize);
+    public void Configure(LarderOptions options)
+    {
+        store.Memory.Resize(options.MemorySize);
+        Keeper.Configure(new(options.MaxSize, options.MaxInodes, options.MinFreeSpace));
+    }
 
     /// <summary>Purges this cache, and returns the number of entries. Throws if the disk fails.</summary>
-    public Task<int> PurgeAsync(Purge purge) => store.Disk.RunAsync(() => new Purger(store).Run(purge));
+    public Task<int> PurgeAsync(Purge purge) => store.Disk.RunAsync(() => new Purger(store, Keeper).Run(purge));
 
     /// <summary>Purges a URL that an unsafe request has changed. A failing disk does not fail the request.</summary>
     public Task InvalidateAsync(string key) => store.Disk.RunAsync(() =>
@@ -46,5 +52,9 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
         }
     });
 
-    public void Dispose() => store.Dispose();
+    public void Dispose()
+    {
+        Keeper.Dispose();
+        store.Dispose();
+    }
 }

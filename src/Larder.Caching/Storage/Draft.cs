@@ -22,7 +22,7 @@ internal sealed class Draft : IDisposable
     private readonly int _shift;
     private XxHash3? _hash;
     private string? _path;
-    private long _reserved;
+    private long _reserved, _expected;
 
     public Draft(Store store, long? expectedLength)
     {
@@ -51,8 +51,19 @@ internal sealed class Draft : IDisposable
         }
 
         _reserved += Math.Max(more, 0);
+        StopExpecting(Math.Min(more, _expected));
         return true;
     }
+
+    /// <summary>Has the cache make room for a body that does not fit yet, while that body arrives.</summary>
+    public bool TryExpect(long length)
+    {
+        _expected = _store.Ledger?.TryExpect(length + Overhead) == true ? length + Overhead : 0;
+        return _expected > 0;
+    }
+
+    /// <summary>Gives up its room, to the entry that it has become.</summary>
+    public long HandOver() => Interlocked.Exchange(ref _reserved, 0);
 
     /// <summary>Adds to the body. <paramref name="isLast"/> says that the commit follows at once.</summary>
     public void Append(ReadOnlySpan<byte> bytes, bool isLast)
@@ -132,7 +143,17 @@ internal sealed class Draft : IDisposable
         }
 
         File?.Release();
+        StopExpecting(_expected);
         _store.EndDraft(_reserved);
+    }
+
+    private void StopExpecting(long bytes)
+    {
+        if (bytes > 0)
+        {
+            _expected -= bytes;
+            _store.Ledger!.StopExpecting(bytes);
+        }
     }
 
     private void EndBlock()

@@ -10,8 +10,8 @@ internal sealed class EntryRemover(Store store)
     /// <summary>Purges every variant and slice of a URL, and any fetch of it that is under way. Returns the number of entries.</summary>
     /// <param name="key">The URL's key.</param>
     /// <param name="soft">Whether the entries stay, to be revalidated.</param>
-    /// <param name="durable">Whether the purge must survive a power cut.</param>
-    public int PurgeUrl(string key, bool soft = false, bool durable = false)
+    /// <param name="purged">Told the path of each header, for a caller that makes the purge durable.</param>
+    public int PurgeUrl(string key, bool soft = false, Action<string>? purged = null)
     {
         var name = EntryName.Of(key);
         store.Fence.Void(key, name);
@@ -20,13 +20,9 @@ internal sealed class EntryRemover(Store store)
             try
             {
                 // Variants whose index a cleaner has removed would come back with the next one stored.
-                var count = VariantsOf(name).Append(name).Count(each => Purge(each, header => header.Key == key, soft, durable));
-                if (!soft)
-                {
-                    DeleteIndexIfBare(name);
-                }
-
-                return count;
+                var names = VariantsOf(name).Append(name).Where(each => Purge(each, header => header.Key == key, soft)).ToList();
+                names.ForEach(each => purged?.Invoke(store.Layout.HeaderOf(each)));
+                return names.Count;
             }
             finally
             {
@@ -36,18 +32,26 @@ internal sealed class EntryRemover(Store store)
     }
 
     /// <summary>Purges one entry, with its slices, if the condition holds for what is on disk now.</summary>
-    public bool PurgeEntry(EntryName name, Func<EntryHeader, bool> condition, bool soft = false, bool durable = false)
+    public bool PurgeEntry(EntryName name, Func<EntryHeader, bool> condition, bool soft = false)
     {
         lock (store.Fence.GateOf(name))
         {
-            var purged = Purge(name, condition, soft, durable);
-            if (purged && !soft && name.IsVariant)
-            {
-                DeleteIndexIfBare(name);
-            }
-
-            return purged;
+            return Purge(name, condition, soft);
         }
+    }
+
+    /// <summary>Removes whatever is under a name, and says whether there was anything. The caller holds its gate.</summary>
+    public bool Evict(EntryName name)
+    {
+        var file = Read(name);
+        if (file.Kind is HeaderKind.Missing or HeaderKind.Index)
+        {
+            return false;
+        }
+
+        Delete(name, file.Entry);
+        Tidy(name);
+        return true;
     }
 
     /// <summary>Removes an entry that a newer response has made obsolete, unless it has been replaced since it was read. Never throws.</summary>
@@ -63,6 +67,7 @@ internal sealed class EntryRemover(Store store)
                 if (Read(name) is { Kind: not HeaderKind.Missing } file && condition(file))
                 {
                     Delete(name, file.Entry);
+                    Tidy(name);
                 }
             }
         }
@@ -115,11 +120,9 @@ internal sealed class EntryRemover(Store store)
             DeleteSlices(header.Key, slicing);
         }
 
-        // The folders of variants are the URL's own, so nobody else in this process is about to use them.
-        var (top, folder) = (store.Layout.VariantsOf(name), Path.GetDirectoryName(store.Layout.HeaderOf(name))!);
-        while (name.IsVariant && folder.Length > top.Length && store.Files.DeleteFolder(folder))
+        if (name.IsVariant)
         {
-            folder = Path.GetDirectoryName(folder)!;
+            Prune(name, store.Layout.VariantsOf(name));
         }
     }
 
@@ -127,7 +130,7 @@ internal sealed class EntryRemover(Store store)
     public void DeleteVariants(EntryName name)
     {
         VariantsOf(name).ForEach(variant => Delete(variant, Read(variant).Entry));
-        store.Files.DeleteFolder(store.Layout.VariantsOf(name));
+        store.Ledger?.RemovedFolders(name, store.Files.DeleteFolder(store.Layout.VariantsOf(name)) ? 1 : 0);
     }
 
     /// <summary>Needs no gate: once its document is gone, no request can name a slice.</summary>
@@ -136,14 +139,29 @@ internal sealed class EntryRemover(Store store)
         for (var index = 0L; index < slicing.Count; index++)
         {
             var sliceKey = CacheKey.OfSlice(key, slicing.Generation, index);
-            if (DeleteFiles(EntryName.Of(sliceKey)))
+            if (EntryName.Of(sliceKey) is var slice && DeleteFiles(slice))
             {
                 store.Memory.Remove(sliceKey);
+                Prune(slice, store.Layout.Root);
             }
         }
     }
 
-    private bool Purge(EntryName name, Func<EntryHeader, bool> condition, bool soft, bool durable)
+    /// <summary>Removes the Vary index and the folders that a name no longer needs, and returns how many folders. The caller holds its gate.</summary>
+    public int Tidy(EntryName name)
+    {
+        var folders = name.IsVariant ? Prune(name, store.Layout.VariantsOf(name)) : 0;
+        var isBare = name.IsVariant && store.Files.DeleteFolder(store.Layout.VariantsOf(name));
+        if (isBare)
+        {
+            store.Ledger?.RemovedFolders(name, 1);
+            _ = Read(name.Top).Index is not null && DeleteFiles(name.Top);
+        }
+
+        return name.IsVariant && !isBare ? folders : folders + (isBare ? 1 : 0) + Prune(name.Top, store.Layout.Root);
+    }
+
+    private bool Purge(EntryName name, Func<EntryHeader, bool> condition, bool soft)
     {
         if (Read(name).Entry is not { } header || !condition(header))
         {
@@ -153,27 +171,27 @@ internal sealed class EntryRemover(Store store)
         if (!soft)
         {
             Delete(name, header);
+            Tidy(name);
         }
         else if (!header.IsInvalidated)
         {
             store.Writer.Rewrite(name, header.Invalidate());
         }
 
-        // A rewritten header that had not reached the disk reads as damaged, so the folder is all that must be synced.
-        if (durable)
-        {
-            store.Files.SyncFolder(Path.GetDirectoryName(store.Layout.HeaderOf(name))!);
-        }
-
         return true;
     }
 
-    private void DeleteIndexIfBare(EntryName name)
+    /// <summary>Removes the empty folders between a name and <paramref name="top"/>. A writer that loses one makes it again.</summary>
+    private int Prune(EntryName name, string top)
     {
-        if (store.Files.DeleteFolder(store.Layout.VariantsOf(name)) && Read(name.Top).Index is not null)
+        var count = 0;
+        for (var folder = Path.GetDirectoryName(store.Layout.HeaderOf(name))!; folder.Length > top.Length && store.Files.DeleteFolder(folder); folder = Path.GetDirectoryName(folder)!)
         {
-            store.Files.Delete(store.Layout.HeaderOf(name.Top));
+            count++;
         }
+
+        store.Ledger?.RemovedFolders(name, count);
+        return count;
     }
 
     private bool DeleteFiles(EntryName name)

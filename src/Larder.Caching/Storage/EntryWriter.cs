@@ -87,6 +87,12 @@ internal sealed class EntryWriter(Store store)
     public void Rewrite(EntryName name, EntryHeader header)
     {
         using var staged = Stage(EntryFormat.Write(header));
+        if (Environment.IsPrivilegedProcess && store.Files.HasIdentity)
+        {
+            // Root, at a command line, must leave the file readable by the server's user.
+            Libc.CopyOwner(store.Layout.HeaderOf(name), staged.Path);
+        }
+
         Rewrite(name, header, staged, header.HasBody ? store.Files.Stat(store.Layout.DataOf(name))?.Length ?? 0 : 0);
     }
 
@@ -144,7 +150,7 @@ internal sealed class EntryWriter(Store store)
             store.Remover.DeleteSlices(old.Entry.Key, slicing);
         }
 
-        store.Ledger?.Stored(name, header, staged.Length, draft.Length, folders);
+        store.Ledger?.Stored(name, header, staged.Length, draft.Length, folders, draft.HandOver());
         store.Health.WriteSucceeded();
         return null;
     }
@@ -196,6 +202,8 @@ internal sealed class EntryWriter(Store store)
     private sealed class StagedFile(Store store, string path, int length) : IDisposable
     {
         private bool _isMoved;
+
+        public string Path => path;
 
         public int Length => length;
 

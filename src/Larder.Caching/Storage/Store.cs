@@ -62,7 +62,7 @@ internal sealed class Store : IDisposable
         var draft = new Draft(this, length);
         (var refused, refusal) = Interlocked.Increment(ref _drafts) > Limits.OpenFills ? (true, Reason.TooManyFills)
             : !Health.AcceptsWrites ? (true, Reason.CacheUnavailable)
-            : (!draft.TryReserve(length ?? 0), Reason.CacheFull);
+            : (!draft.TryReserve(length ?? 0) && !draft.TryExpect(length ?? 0), Reason.CacheFull);
         if (refused)
         {
             draft.Dispose();

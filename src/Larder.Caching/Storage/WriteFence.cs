@@ -23,6 +23,15 @@ internal sealed class WriteFence
 
     public void Advance(EntryName name) => Interlocked.Increment(ref _versions[StripeOf(name)]);
 
+    /// <summary>Keeps whatever is being read at this moment out of the memory tier.</summary>
+    public void AdvanceAll()
+    {
+        for (var stripe = 0; stripe < Stripes; stripe++)
+        {
+            Interlocked.Increment(ref _versions[stripe]);
+        }
+    }
+
     /// <summary>Taken before the origin is asked, and shown when its response is to be stored.</summary>
     public Ticket Issue(string key, EntryName name)
     {

@@ -1,39 +1,185 @@
 using Larder.Rules;
 using Larder.Storage;
+using Larder.Upkeep.Scanning;
 
 namespace Larder.Upkeep;
 
-/// <summary>Carries out purges, durably, and against fetches under way as well as files.</summary>
-internal sealed class Purger(Store store)
+/// <summary>Carries out one purge, durably, and against fetches under way as well as files. Blocks, and throws if the disk fails.</summary>
+/// <param name="store">The cache.</param>
+/// <param name="keeper">Its index, if it is being served.</param>
+internal sealed class Purger(Store store, Keeper? keeper = null)
 {
-    private static readonly EnumerationOptions Below = new() { RecurseSubdirectories = true, AttributesToSkip = FileAttributes.ReparsePoint };
+    /// <summary>Up to this many entries, a tag purge reads them all, which takes a few milliseconds and needs no journal.</summary>
+    public const int SmallCache = 256;
 
-    /// <summary>Returns how many entries it covered, a document in slices counting once. Blocks, and throws if the disk fails.</summary>
-    public int Run(Purge purge)
+    /// <summary>With more changed folders than this, the whole file system is synced at once.</summary>
+    private const int FoldersSyncedSingly = 16;
+
+    private readonly HashSet<string> _changed = [];
+    private readonly Sweeper _sweeper = new(store.Files);
+    private Exception? _failure;
+
+    /// <summary>Called for each name that is read.</summary>
+    public Action? Progress { get; init; }
+
+    /// <summary>Returns how many entries it covered, a document in slices counting once.</summary>
+    /// <param name="purges">One purge, or several of one kind and softness, such as the spellings of a prefix. One scan serves them all.</param>
+    public int Run(params Purge[] purges)
     {
-        if (purge.Kind == PurgeKind.Url)
-        {
-            return store.Remover.PurgeUrl(purge.Value, purge.Soft, durable: true);
-        }
-
-        if (purge.Kind == PurgeKind.Tag)
-        {
-            store.Fence.VoidTag(purge.Value);
-        }
-        else
-        {
-            store.Fence.VoidWhere(purge.Covers);
-        }
-
-        var count = Names().Count(name =>
-            store.Remover.PurgeEntry(name, header => purge.Covers(header) && !CacheKey.TryParseSlice(header.Key, out _, out _, out _), purge.Soft, durable: true));
-
-        // Memory may still hold an entry whose files another process has just removed.
-        store.Memory.RemoveWhere(entry => purge.Covers(entry.Header));
+        var count = purges[0].Kind == PurgeKind.Url ? purges.Sum(PurgeUrl) : PurgeMany(purges);
+        Sync();
         return count;
     }
 
-    private IEnumerable<EntryName> Names() => Directory.Exists(store.Layout.Root)
-        ? Directory.EnumerateFiles(store.Layout.Root, "*" + Layout.HeaderSuffix, Below).Select(path => Layout.Parse(path.AsSpan(store.Layout.Root.Length))).OfType<EntryName>()
-        : [];
+    /// <summary>Applies journalled purges to the entries that a scan has brought into the index.</summary>
+    public void Finish(PurgeJournal.Batch batch, bool isIndexComplete)
+    {
+        foreach (var (purge, time) in batch.Purges)
+        {
+            keeper!.Inventory.Tagged(purge.Value).ForEach(name => PurgeEntry(new(store.Layout, name), [purge], header => header.RequestTime < time));
+        }
+
+        Sync();
+        if (isIndexComplete)
+        {
+            keeper!.Journal.Forget(batch);
+        }
+    }
+
+    private static bool AnyCovers(Purge[] purges, EntryHeader header)
+    {
+        foreach (var purge in purges)
+        {
+            if (purge.Covers(header))
+            {
+                return true;
+            }
+        }
+
+        return false;
+    }
+
+    private int PurgeUrl(Purge purge)
+    {
+        var name = EntryName.Of(purge.Value);
+        var count = store.Remover.PurgeUrl(purge.Value, purge.Soft, Changed);
+        return Layouts.Holding(store.Files, store.Layout.Root, name).Any(layout => layout != store.Layout)
+            ? count + Layouts.Read(store.Files, store.Layout.Root, name).Count(found => found.Stem.Layout != store.Layout && PurgeEntry(found.Stem, [purge]))
+            : count;
+    }
+
+    private int PurgeMany(Purge[] purges)
+    {
+        foreach (var purge in purges)
+        {
+            if (purge.Kind == PurgeKind.Tag)
+            {
+                store.Fence.VoidTag(purge.Value);
+            }
+            else
+            {
+                store.Fence.VoidWhere(purge.Covers);
+            }
+        }
+
+        try
+        {
+            return purges[0].Kind == PurgeKind.Tag && keeper is { Rounds.IsIndexReady: true, Inventory.Entries: > SmallCache } ? purges.Sum(ByIndex) : ByScan(purges);
+        }
+        finally
+        {
+            // Memory may hold, or be about to take, an entry whose files another process has written or removed.
+            store.Fence.AdvanceAll();
+            store.Memory.RemoveWhere(entry => AnyCovers(purges, entry.Header));
+        }
+    }
+
+    private int ByIndex(Purge purge)
+    {
+        try
+        {
+            keeper!.Journal.Add(purge);
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            // A full disk takes no journal, but lets files be removed.
+            return ByScan([purge]);
+        }
+
+        return keeper.Inventory.Tagged(purge.Value).Count(name => PurgeEntry(new(store.Layout, name), [purge]));
+    }
+
+    private int ByScan(Purge[] purges)
+    {
+        var scanner = new Scanner(store.Files, store.Layout.Root) { Skipped = error => _failure ??= error };
+        return scanner.All().SelectMany(folder => folder.Stems).Count(stem => stem.HasHeader && PurgeEntry(stem, purges));
+    }
+
+    /// <summary>Whether it was purged and counts. A failure is kept for the end, so that the other entries still go.</summary>
+    private bool PurgeEntry(Stem stem, Purge[] purges, Func<EntryHeader, bool>? condition = null)
+    {
+        Progress?.Invoke();
+        var isSlice = false;
+        try
+        {
+            var purged = stem.Layout == store.Layout ? store.Remover.PurgeEntry(stem.Name, Covers, purges[0].Soft) : PurgeMisfiled(stem, Covers);
+            if (purged)
+            {
+                Changed(stem.HeaderPath);
+            }
+
+            return purged && !isSlice;
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            _failure ??= error;
+            return false;
+        }
+
+        // Slices go with their document. Meeting one here catches those whose document is gone.
+        bool Covers(EntryHeader header)
+        {
+            isSlice = CacheKey.TryParseSlice(header.Key, out _, out _, out _);
+            return AnyCovers(purges, header) && !(isSlice && purges[0].Soft) && (condition?.Invoke(header) ?? true);
+        }
+    }
+
+    /// <summary>An entry under other levels would come back if those were restored. Even a soft purge removes it.</summary>
+    private bool PurgeMisfiled(Stem stem, Func<EntryHeader, bool> covers)
+    {
+        var found = Scanned.Read(store.Files, stem);
+        if (found.Header is null || !covers(found.Header) || _sweeper.Delete(found) == 0)
+        {
+            return false;
+        }
+
+        _sweeper.Prune(stem);
+        return true;
+    }
+
+    // A rewritten header that had not reached the disk reads as damaged, so its folder is all that must be synced.
+    private void Changed(string headerPath)
+    {
+        if (_changed.Count <= FoldersSyncedSingly)
+        {
+            _changed.Add(Path.GetDirectoryName(headerPath)!);
+        }
+    }
+
+    private void Sync()
+    {
+        if (_changed.Count > FoldersSyncedSingly)
+        {
+            Volume.Sync(store.Layout.Root);
+        }
+        else
+        {
+            _changed.ToList().ForEach(store.Files.SyncFolder);
+        }
+
+        if (_failure is not null)
+        {
+            throw new IOException($"The purge is incomplete: {_failure.Message}", _failure);
+        }
+    }
 }

@@ -87,7 +87,7 @@ internal sealed class StarterFlags
     }
 
     /// <summary>Keys name the listener and not the origin, so two origins tried on one port must not share a folder.</summary>
-    private static string DefaultRoot(Uri origin)
+    public static string DefaultRoot(Uri origin)
     {
         var home = Environment.GetFolderPath(Environment.SpecialFolder.UserProfile, Environment.SpecialFolderOption.DoNotVerify);
         var caches = Environment.GetEnvironmentVariable("XDG_CACHE_HOME") is { } stated && Path.IsPathRooted(stated) ? stated

@@ -1,0 +1,11 @@
+using Larder.Rules;
+using Larder.Storage;
+
+namespace Larder.Upkeep;
+
+internal static class EntryFreshness
+{
+    /// <summary>Whether a request with no demands of its own would be answered without the origin's word.</summary>
+    public static bool IsFreshAt(this EntryHeader header, long now) =>
+        !header.IsInvalidated && header.GetFreshness() is var freshness && freshness.StaleAt > now && !freshness.Has(Traits.NoCache);
+}

@@ -1,0 +1,234 @@
+using Larder.Storage;
+using Larder.Upkeep.Index;
+
+namespace Larder.Upkeep;
+
+/// <summary>Keeps a cache that is being served within its limits: accounts for its space, grants room to drafts, and evicts.</summary>
+internal sealed class Keeper : ILedger, IDisposable
+{
+    private const long Block = 4096;
+
+    /// <summary>While responses are being stored, the disk's free space is looked at this often, in milliseconds.</summary>
+    private const long VolumeTrustedFor = 1000;
+
+    private readonly Store _store;
+    private readonly Chore _evicting;
+    private readonly CancellationTokenSource _closing = new();
+
+    // Held while room passes from a draft to its entry, so that eviction never sees both.
+    private readonly Lock _handover = new();
+    private volatile CacheLimits _limits = new();
+    private volatile Bounds _bounds = Bounds.Of(new(), null, default);
+    private long _reserved, _expected, _storedUnindexed, _evictions, _evictedBytes, _freeSpace = -1, _volumeSeenAt;
+
+    public Keeper(Store store)
+    {
+        _store = store;
+        _evicting = new(store, Evict);
+        Journal = new(store);
+        Rounds = new(store, this, _closing.Token);
+    }
+
+    public Inventory Inventory { get; } = new();
+
+    public Overhead Overhead { get; } = new();
+
+    public PurgeJournal Journal { get; }
+
+    public Rounds Rounds { get; }
+
+    /// <summary>The disk space of a small folder.</summary>
+    public long FolderBytes { get; private set; } = Block;
+
+    /// <summary>The room that drafts hold.</summary>
+    public long Reserved => Volatile.Read(ref _reserved);
+
+    public KeeperStatus Status => new(
+        OnDisk.Bytes + Reserved, OnDisk.Inodes + _store.OpenDrafts, Inventory.Entries, Inventory.Slices, Volatile.Read(ref _evictions), Volatile.Read(ref _evictedBytes),
+        _limits, Volatile.Read(ref _freeSpace) is >= 0 and var free ? free : null, Rounds.IsIndexReady);
+
+    private Usage OnDisk => new Usage(Inventory.Bytes, Inventory.Inodes) + Overhead.Total;
+
+    /// <summary>What the open drafts will take, with the folders that they may need.</summary>
+    private Usage Drafts => new(Reserved + (_store.OpenDrafts * _store.Layout.Levels * FolderBytes), _store.OpenDrafts * (2L + _store.Layout.Levels));
+
+    private Usage Demand => OnDisk + Drafts + new Usage(Volatile.Read(ref _expected), 0);
+
+    /// <summary>Takes on limits. The first call attaches the keeper to its store and starts the index.</summary>
+    public void Configure(CacheLimits limits)
+    {
+        _limits = limits;
+        if (_store.Ledger == this)
+        {
+            _ = EvictAsync();
+            return;
+        }
+
+        // XFS, Btrfs and tmpfs give a small folder no block.
+        FolderBytes = _store.Files.Stat(Path.Join(_store.Layout.Root, "."))?.Allocated == 0 ? 0 : Block;
+        LookAtVolume();
+        _store.Ledger = this;
+        Rounds.Start();
+    }
+
+    /// <summary>Looks at the disk's free space, and evicts until the cache is within its limits.</summary>
+    public Task EvictAsync() => _evicting.RunAsync();
+
+    /// <summary>Catches up with the files, sweeps debris and evicts, without waiting for the timer.</summary>
+    public async Task RoundAsync()
+    {
+        await Rounds.RunAsync();
+        await EvictAsync();
+    }
+
+    /// <summary>Completes when the scans and evictions that have been set off so far have ended.</summary>
+    public async Task WhenIdleAsync()
+    {
+        await Rounds.Idle;
+        await _evicting.Idle;
+    }
+
+    public bool TryReserve(long bytes)
+    {
+        var bounds = _bounds;
+        if (bytes > bounds.Ceiling.Bytes)
+        {
+            EvictIfDue(bounds);
+            return false;
+        }
+
+        // Until the index is ready, the cache may be full already, so only the allowance for a burst is given out.
+        var reserved = Interlocked.Add(ref _reserved, bytes);
+        var fits = !(OnDisk + Drafts).Exceeds(bounds.Ceiling) && (Rounds.IsIndexReady || reserved + Volatile.Read(ref _storedUnindexed) <= bounds.Limit.Bytes / 10);
+        if (!fits)
+        {
+            Release(bytes);
+        }
+
+        EvictIfDue(bounds);
+        return fits;
+    }
+
+    public void Release(long bytes) => Interlocked.Add(ref _reserved, -bytes);
+
+    public bool TryExpect(long bytes)
+    {
+        // A small body that found no room has met a burst, and eviction is behind already.
+        var bounds = _bounds;
+        if (!Rounds.IsIndexReady || bytes > bounds.Target.Bytes || bytes < (bounds.Ceiling.Bytes - bounds.Limit.Bytes) / 2)
+        {
+            return false;
+        }
+
+        if (Interlocked.Add(ref _expected, bytes) + Reserved > bounds.Target.Bytes)
+        {
+            StopExpecting(bytes);
+            return false;
+        }
+
+        EvictIfDue(bounds);
+        return true;
+    }
+
+    public void StopExpecting(long bytes) => Interlocked.Add(ref _expected, -bytes);
+
+    public void Stored(EntryName name, EntryHeader header, int headerLength, long bodyLength, int newFolders, long reserved = 0)
+    {
+        var bytes = Blocks(headerLength) + Blocks(bodyLength);
+        lock (_handover)
+        {
+            Inventory.Set(name, header, bytes);
+            if (name.IsVariant)
+            {
+                Inventory.Set(name.Top, null, Block);
+            }
+
+            AddFolders(name, newFolders);
+            _storedUnindexed += Rounds.IsIndexReady ? 0 : bytes + (newFolders * FolderBytes);
+            Release(reserved);
+        }
+
+        EvictIfDue(_bounds);
+    }
+
+    public void Used(EntryName name) => Inventory.Use(name);
+
+    public void Removed(EntryName name) => Inventory.Remove(name);
+
+    public void RemovedFolders(EntryName name, int count) => AddFolders(name, -count);
+
+    public bool IsPurged(EntryHeader header) => Journal.Covers(header);
+
+    public void Dispose()
+    {
+        _closing.Cancel();
+        Rounds.Dispose();
+
+        // A disk that hangs must not hold up the end of the process.
+        _ = Task.WaitAll([Rounds.Idle, _evicting.Idle], TimeSpan.FromSeconds(2));
+        Journal.Dispose();
+    }
+
+    private static long Blocks(long length) => (length + Block - 1) / Block * Block;
+
+    private void AddFolders(EntryName name, int count)
+    {
+        if (count != 0)
+        {
+            Overhead.Add(Overhead.PartOf(name), new(count * FolderBytes, count));
+        }
+    }
+
+    private void EvictIfDue(Bounds bounds)
+    {
+        if ((Rounds.IsIndexReady && Demand.Exceeds(bounds.Limit)) || Environment.TickCount64 - Volatile.Read(ref _volumeSeenAt) > VolumeTrustedFor)
+        {
+            _ = EvictAsync();
+        }
+    }
+
+    private void LookAtVolume()
+    {
+        Volatile.Write(ref _volumeSeenAt, Environment.TickCount64);
+        var volume = Volume.Of(_store.Layout.Root);
+        Volatile.Write(ref _freeSpace, volume?.Free ?? -1);
+        _bounds = Bounds.Of(_limits, volume, OnDisk);
+    }
+
+    private bool IsOver(Usage level)
+    {
+        lock (_handover)
+        {
+            return Demand.Exceeds(level);
+        }
+    }
+
+    private void Evict()
+    {
+        _closing.Token.ThrowIfCancellationRequested();
+        LookAtVolume();
+        if (!Rounds.IsIndexReady || !IsOver(_bounds.Limit))
+        {
+            return;
+        }
+
+        Rounds.RemoveMisfiled();
+        while (IsOver(_bounds.Target) && Inventory.Victim() is { } victim)
+        {
+            _closing.Token.ThrowIfCancellationRequested();
+            lock (_store.Fence.GateOf(victim))
+            {
+                // Forgotten first: one that cannot be removed must not stay the victim. The next scan finds it again.
+                var bytes = Inventory.Remove(victim, wasEvicted: true);
+                if (_store.Remover.Evict(victim))
+                {
+                    (_evictions, _evictedBytes) = (_evictions + 1, _evictedBytes + bytes);
+                }
+                else
+                {
+                    Rounds.NoteOthersAtWork();
+                }
+            }
+        }
+    }
+}

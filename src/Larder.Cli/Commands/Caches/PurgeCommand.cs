@@ -1,0 +1,116 @@
+using System.CommandLine;
+using Larder.Upkeep;
+
+namespace Larder.Cli.Commands.Caches;
+
+/// <summary>A purge as it was typed: <paramref name="Value"/> is a URL, the start of one, or a tag.</summary>
+internal sealed record TypedPurge(PurgeKind Kind, string Value, bool Soft)
+{
+    /// <summary>The purges that it comes to in a folder.</summary>
+    public IEnumerable<Purge> In(CacheFolder folder) => (Kind switch
+    {
+        PurgeKind.Url => folder.Settings.SelectMany(options => TypedUrl.KeysOf(Value, options)),
+        PurgeKind.Prefix => folder.Settings.SelectMany(options => TypedUrl.PrefixesOf(Value, options)),
+        _ => [Value],
+    }).Distinct().Select(value => new Purge(Kind, value, Soft));
+
+    public override string ToString() => Kind switch
+    {
+        PurgeKind.Url => Value,
+        PurgeKind.Prefix => $"under {Value}",
+        PurgeKind.Tag => $"tagged {Value}",
+        _ => "in all",
+    };
+}
+
+internal static class PurgeCommand
+{
+    public static Command Create()
+    {
+        var cache = new CacheFlags();
+        var urls = new Argument<string[]>("URL") { Description = "As a browser would be given it. All its variants and slices go.", Arity = ArgumentArity.ZeroOrMore };
+        var prefixes = new Option<string[]>("--prefix") { Description = "Every URL that begins with this. May be repeated.", HelpName = "URL" };
+        var tags = new Option<string[]>("--tag") { Description = "Every entry with this Surrogate-Key or Cache-Tag. May be repeated.", HelpName = "TAG" };
+        var all = new Option<bool>("--all") { Description = "Every entry." };
+        var soft = new Option<bool>("--soft") { Description = "Keep the entries, but have the origin confirm each before its next use." };
+        var command = cache.AddTo(new("purge", "Remove entries from a cache.") { urls, prefixes, tags, all, soft });
+        command.SetAction(flags => CacheFlags.Guard(() =>
+        {
+            TypedPurge[] orders = [.. Of(PurgeKind.Url, flags.GetValue(urls)), .. Of(PurgeKind.Prefix, flags.GetValue(prefixes)),
+                .. Of(PurgeKind.Tag, flags.GetValue(tags)), .. Of(PurgeKind.All, flags.GetValue(all) ? [""] : [])];
+            Check(orders);
+            using var report = new Report(flags.GetValue(cache.Json));
+            Print(report, orders, InFolders(cache.Find(flags), orders, report));
+            return 0;
+
+            IEnumerable<TypedPurge> Of(PurgeKind kind, string[]? values) => (values ?? []).Select(value => new TypedPurge(kind, value, flags.GetValue(soft)));
+        }));
+        return command.WithExamples(
+            "larder purge https://example.com/news https://example.com/",
+            "larder purge --prefix https://example.com/img/ --cache-root /var/cache/larder",
+            "larder purge --tag product-42 --soft --config /etc/larder/larder.conf");
+    }
+
+    private static void Check(TypedPurge[] orders)
+    {
+        if (orders is [])
+        {
+            throw new CommandException("Say what to purge: URLs, --prefix URL, --tag TAG or --all.");
+        }
+
+        if (orders.Length > 1 && orders[^1].Kind == PurgeKind.All)
+        {
+            throw new CommandException("--all purges everything, so it cannot be combined with URLs, --prefix or --tag.");
+        }
+
+        foreach (var order in orders)
+        {
+            if (order.Kind is PurgeKind.Url or PurgeKind.Prefix)
+            {
+                CheckUrl(order.Value);
+            }
+            else if (order.Kind == PurgeKind.Tag && string.IsNullOrWhiteSpace(order.Value))
+            {
+                throw new CommandException("--tag takes a tag, and this one is empty.");
+            }
+        }
+    }
+
+    public static void CheckUrl(string url)
+    {
+        if (TypedUrl.KeysOf(url) is [])
+        {
+            throw new CommandException($"\"{url}\" is not a whole URL. Write it as a browser shows it, such as https://example.com/page.");
+        }
+    }
+
+    /// <summary>How many entries each order covered.</summary>
+    private static int[] InFolders(CacheFolder[] folders, TypedPurge[] orders, Report report)
+    {
+        var counts = new int[orders.Length];
+        foreach (var folder in folders)
+        {
+            using var store = folder.OpenStore();
+            for (var i = 0; i < orders.Length; i++)
+            {
+                counts[i] += new Purger(store) { Progress = report.Progress }.Run([.. orders[i].In(folder)]);
+            }
+        }
+
+        return counts;
+    }
+
+    private static void Print(Report report, TypedPurge[] orders, int[] counts)
+    {
+        report.Json?.WriteStartObject();
+        report.Json?.WriteNumber("count", counts.Sum());
+        report.Json?.WriteEndObject();
+        foreach (var (order, count) in orders.Zip(counts))
+        {
+            var verb = order.Soft ? "Marked stale" : "Purged";
+            report.Line(order.Kind != PurgeKind.Url ? $"{verb}: {Report.Entries(count)} {order}"
+                : count == 0 ? $"Not cached: {order}"
+                : $"{verb}: {order}{(count > 1 ? $" ({count} variants)" : "")}");
+        }
+    }
+}

@@ -37,7 +37,7 @@ internal sealed class Bypass(HttpContext context, CacheScope scope, string targe
     public async ValueTask<CacheResult> RunAsync()
     {
         var request = context.Request;
-        var client = new Client(context, sendfile: false);
+        var client = new Client(context, scope, sendfile: false);
         try
         {
             // Tunnels and gRPC use parts of the server that a stand-in for the response would hide.

@@ -134,7 +134,7 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
 
     private Store OpenStore(Layout layout)
     {
-        var store = new Store(layout, settings.PortableFiles ? new PortableFileSystem() : FileSystem.For(layout.Root), _disk, clock, logs.CreateLogger("Larder.Storage"));
+        var store = new Store(layout, settings.Files(settings.PortableFiles ? new PortableFileSystem() : FileSystem.For(layout.Root)), _disk, clock, logs.CreateLogger("Larder.Storage"));
         try
         {
             store.Probe();

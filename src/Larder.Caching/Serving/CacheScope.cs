@@ -22,6 +22,9 @@ internal sealed class CacheScope(Cache cache, LarderOptions options, ServerIdent
 
     public bool Sendfile { get; init; }
 
+    /// <summary>How long a client may take nothing of its response before it is cut off.</summary>
+    public TimeSpan SendTimeout { get; init; } = TimeSpan.FromSeconds(60);
+
     /// <summary>Called when the origin's head arrives, for the settings to store it with; null means that it is not stored.</summary>
     public Func<HttpContext, LarderOptions, LarderOptions?>? WhenStoring { get; init; }
 

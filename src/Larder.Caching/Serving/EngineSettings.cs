@@ -1,3 +1,5 @@
+using Larder.Storage;
+
 namespace Larder.Serving;
 
 /// <summary>What the engine is told about the process that it runs in.</summary>
@@ -8,4 +10,7 @@ internal sealed record EngineSettings
 
     /// <summary>Whether files are handled as on Windows and macOS, even on Linux.</summary>
     public bool PortableFiles { get; init; }
+
+    /// <summary>Gives a cache another file system than the machine's, which it is passed.</summary>
+    public Func<FileSystem, FileSystem> Files { get; init; } = files => files;
 }

@@ -15,7 +15,7 @@ internal sealed class Exchange(HttpContext context, Visit visit)
 {
     private const int MaxRounds = 10, MaxWaits = 2;
 
-    private readonly Client _client = new(context, visit.Scope.Sendfile);
+    private readonly Client _client = new(context, visit.Scope, visit.Scope.Sendfile);
     private int _round, _waits;
 
     /// <summary>Why the origin has to be asked.</summary>
@@ -111,8 +111,12 @@ internal sealed class Exchange(HttpContext context, Visit visit)
         var mark = visit.Cache.Marks.Of(visit, visit.Arrival);
         var mayWait = _waits < MaxWaits && (mark & (Mark.Unstorable | Mark.Unshared)) == 0 && visit.Terms.Control is { MaxAge: not 0 } control &&
             !control.Has(Directives.NoCache) && (stale is null || Flights.IsShareable(stale.Freshness));
+
+        // A range that is not to be stored as slices comes back as a 206 for this request alone.
+        var maySlice = !_withoutSlices && (mark & (Mark.Unstorable | Mark.Unsliceable)) == 0;
+        var isAlone = _client.IsHead || (visit.Headers.Range.Count > 0 && (!maySlice || visit.Options.SliceSize <= 0));
         visit.KeepHeaders();
-        if (visit.Cache.Flights.Enter(visit, _varyNames, mayWait, _client.IsHead, _round < MaxRounds / 2 ? version : null) is not var (flight, leads))
+        if (visit.Cache.Flights.Enter(visit, _varyNames, mayWait, isAlone, _round < MaxRounds / 2 ? version : null) is not var (flight, leads))
         {
             return null;
         }
@@ -124,7 +128,7 @@ internal sealed class Exchange(HttpContext context, Visit visit)
 
         var fetch = new Fetch(context, visit, flight, _client, stale, _why)
         {
-            Terms = new(IsAsSent: stale is null && mark.HasFlag(Mark.Unstorable), MaySlice: !_withoutSlices && (mark & (Mark.Unstorable | Mark.Unsliceable)) == 0),
+            Terms = new(IsAsSent: stale is null && mark.HasFlag(Mark.Unstorable), maySlice),
         };
         switch (await fetch.RunAsync())
         {
@@ -152,12 +156,18 @@ internal sealed class Exchange(HttpContext context, Visit visit)
         if (!await flight.WaitForHeadAsync(visit, _client.Aborted))
         {
             (_waits, _failure) = (_waits + 1, (StatusCodes.Status504GatewayTimeout, IsOverdue: true));
-            return _client.Aborted.IsCancellationRequested ? new(Outcome.Miss, _why) { Forward = _why, IsCollapsed = true } : null;
+            if (!_client.Aborted.IsCancellationRequested)
+            {
+                return null;
+            }
+
+            // The token may be a time limit's, with the client still there to take an empty 200 for the page.
+            return Fail(new(Outcome.Miss, _why) { Forward = _why, IsCollapsed = true }, StatusCodes.Status504GatewayTimeout);
         }
 
         _failure = (flight.FailedStatus, IsOverdue: false);
         _varyNames = flight.Shared?.VaryNames ?? _varyNames;
-        using var reader = flight.Suits(visit) ? flight.Shared!.Body.TryOpen() : null;
+        using var reader = flight.TryRead(visit);
         if (reader is null)
         {
             // Finding out what the URL varies on was worth a wait.

@@ -69,7 +69,8 @@ internal sealed class BodyFile : SharedFile
     {
         if (comparison != Comparison.None && IsTouched(comparison))
         {
-            return BodyState.Touched;
+            // A response that has begun is lost. The entry goes with it, or the next one could break off too.
+            return comparison == Comparison.Content ? BodyState.Damaged : BodyState.Touched;
         }
 
         var read = false;

@@ -128,7 +128,7 @@ internal sealed class EntryFinder(Store store)
                 { Kind: HeaderKind.WouldBlock } => null,
                 { Kind: HeaderKind.Damaged } => Damaged(search, name, file),
                 { Index: { } index } when !name.IsVariant => new(null, Reason.OtherVariant, index.Names),
-                { Entry: { } header } when header.Key == search.Key && store.Ledger?.IsPurged(header) != true => header.IsStub ? new(null, Reason.Invalidated)
+                { Entry: { } header } when header.Key == search.Key && store.Ledger?.IsPurged(header) != true => header.IsStub || store.Leftovers.Covers(name, header) ? new(null, Reason.Invalidated)
                     : Selects(search, header) is { } names ? LoadEntry(search, name, file, names, headerFile!)
                     : new(null, Reason.OtherVariant),
                 _ => new(null),

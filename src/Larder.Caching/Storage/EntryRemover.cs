@@ -24,6 +24,11 @@ internal sealed class EntryRemover(Store store)
                 names.ForEach(each => purged?.Invoke(store.Layout.HeaderOf(each)));
                 return names.Count;
             }
+            catch
+            {
+                store.Leftovers.Add(name, store.Clock.Now());
+                throw;
+            }
             finally
             {
                 store.Changed(name, key);
@@ -73,6 +78,7 @@ internal sealed class EntryRemover(Store store)
         }
         catch (Exception error) when (FileSystem.IsFailure(error))
         {
+            store.Leftovers.Add(name, store.Clock.Now());
             store.ReportWriteFailure(error);
         }
     }

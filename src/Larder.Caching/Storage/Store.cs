@@ -36,6 +36,8 @@ internal sealed class Store : IDisposable
 
     public WriteFence Fence { get; } = new();
 
+    public Leftovers Leftovers { get; } = new();
+
     public MemoryTier Memory { get; }
 
     public EntryFinder Finder { get; }

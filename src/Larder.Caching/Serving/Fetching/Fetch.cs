@@ -36,6 +36,7 @@ internal enum FetchEnd
 /// <param name="why">Why the origin is asked.</param>
 internal sealed partial class Fetch(HttpContext context, Visit visit, Flight flight, Client? client, Entry? stale, Reason why)
 {
+    private readonly Lock _failing = new();
     private OriginCall _call = null!;
     private OriginRequest _asked;
     private FetchEnd _end = FetchEnd.Failed;
@@ -66,13 +67,23 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
     public static void RefreshInBackground(HttpContext context, Visit visit, Entry stale, long version)
     {
         visit.KeepHeaders();
-        if (visit.Cache.Background.HasRoom &&
-            visit.Cache.Flights.Enter(visit, stale.VaryNames, mayJoin: true, isAlone: false, version < 0 ? null : version) is (var flight, Leads: true))
+        if (!visit.Cache.Background.HasRoom ||
+            visit.Cache.Flights.Enter(visit, stale.VaryNames, mayJoin: true, isAlone: false, version < 0 ? null : version) is not (var flight, Leads: true))
+        {
+            return;
+        }
+
+        try
         {
             var request = new DetachedRequest(context, visit);
             var usable = stale.Header is { HeadOnly: true, Slicing: null } ? null : stale;
             visit.Cache.Background.Start(() => request.RunAsync(detached =>
                 new Fetch(detached, visit, flight, null, usable, Reason.Expired) { Terms = new(IsAsSent: false, MaySlice: true) }.RunAsync().AsTask()));
+        }
+        catch
+        {
+            flight.End();
+            throw;
         }
     }
 
@@ -93,11 +104,20 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
             OriginRequest.Restore(context.Request.Headers, visit);
             if (!call.HasHead)
             {
+                // Something may have thrown while the head was being dealt with, and the origin may have swallowed that.
                 Fail();
+                _fill?.Body.Break();
+                _end = FetchEnd.Failed;
             }
         }
 
         await _sending;
+        if (_end == FetchEnd.Failed && client?.Response.HasStarted == true)
+        {
+            client.Abort();
+            _end = FetchEnd.Sent;
+        }
+
         if (_fill?.Body.Refusal is { } refusal)
         {
             Result = Result with { Why = refusal, IsStored = false };
@@ -121,8 +141,15 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
 
     private void Fail(int status)
     {
-        if (!Interlocked.Exchange(ref _hasFailed, true))
+        // The watchdog and the origin's own time limit may strike together.
+        lock (_failing)
         {
+            if (_hasFailed)
+            {
+                return;
+            }
+
+            _hasFailed = true;
             flight.Ticket.SetTags(stale?.Header.Tags ?? []);
             MayServeStale = !flight.Ticket.IsVoid && CanStandIn(visit, stale);
             Result = Result with { OriginStatus = status };

@@ -1,6 +1,8 @@
 using Larder.Rules;
 using Larder.Serving.Replies;
 using Larder.Storage;
+using Microsoft.AspNetCore.Http;
+using Microsoft.Extensions.Primitives;
 using Microsoft.Net.Http.Headers;
 
 namespace Larder.Serving.Fetching;
@@ -51,6 +53,7 @@ internal sealed class Fill
     public async ValueTask<IOriginSink> StartAsync(Client client, ReplyPlan plan, CacheResult result)
     {
         var (reader, headers) = (Body.TryOpen()!, client.Response.Headers);
+        var control = headers.CacheControl;
         try
         {
             plan.Apply(client);
@@ -72,10 +75,9 @@ internal sealed class Fill
 
         _sending = SendAsync(client, plan, reader);
 
-        // Middleware in front of the cache sets its cookies as the response starts.
-        if (headers.SetCookie.Count > 0 && !_judgement.Options.StoreSetCookie && !StoredFields.IsIgnored(HeaderNames.SetCookie, _judgement.Options))
+        if (LateRefusal(headers, control) is { } refusal)
         {
-            Body.Refuse(Reason.SetCookie);
+            Body.Refuse(refusal);
             _visit.Cache.Marks.Set(_visit, Mark.Unstorable);
             _flight.Close();
             return Body;
@@ -85,6 +87,17 @@ internal sealed class Fill
     }
 
     public Task WaitForClientAsync() => _sending;
+
+    /// <summary>Middleware in front of the cache sets its cookies, and marks a page as one user's own, as the response starts.</summary>
+    private Reason? LateRefusal(IHeaderDictionary headers, StringValues judged)
+    {
+        var options = _judgement.Options;
+        var control = headers.CacheControl == judged ? CacheControl.None : CacheControl.Parse(headers.CacheControl);
+        return headers.SetCookie.Count > 0 && !options.StoreSetCookie && !StoredFields.IsIgnored(HeaderNames.SetCookie, options) ? Reason.SetCookie
+            : control.Has(Directives.Private) && !options.StorePrivate ? Reason.Private
+            : control.Has(Directives.NoStore) && !options.StoreNoStore ? Reason.NoStore
+            : null;
+    }
 
     private async Task SendAsync(Client client, ReplyPlan plan, GrowingBody.Reader reader)
     {

@@ -14,7 +14,7 @@ internal sealed class Flight(Flights table, Visit leader)
 
     private readonly TaskCompletionSource _head = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private readonly long _startedAt = leader.Now;
-    private volatile bool _hasWaiters, _isOverdue;
+    private volatile bool _isOverdue;
     private volatile OriginCall? _call;
     private int _hasEnded;
 
@@ -27,20 +27,11 @@ internal sealed class Flight(Flights table, Visit leader)
     /// <summary>The status of the error that it ended with; 0 otherwise.</summary>
     public int FailedStatus { get; private set; }
 
-    /// <summary>Has the call watched from the moment that anyone else depends on it.</summary>
-    public void Attach(OriginCall call)
-    {
-        _call = call;
-        Interlocked.MemoryBarrier();
-        if (_hasWaiters)
-        {
-            call.Watch();
-        }
-    }
+    public void Attach(OriginCall call) => _call = call;
 
     /// <summary>Whether a request should wait for this rather than ask the origin itself.</summary>
     public bool IsWorthJoining(Visit visit, string[]? varyNames) => _head.Task.IsCompleted
-        ? Suits(visit)
+        ? Suits(visit) && !(_call?.Silence > visit.Options.LockMaxAge.Microseconds())
         : !Ticket.IsVoid && !_isOverdue && Patience(visit) > TimeSpan.Zero && visit.Terms.Credentials == leader.Terms.Credentials &&
             (varyNames is not { Length: > 0 } || Vary.Signature(varyNames, visit.Headers) == Vary.Signature(varyNames, leader.Headers));
 
@@ -53,9 +44,6 @@ internal sealed class Flight(Flights table, Visit leader)
     /// <summary>False if the fetch is overdue, or the waiting client has left.</summary>
     public async ValueTask<bool> WaitForHeadAsync(Visit visit, CancellationToken left)
     {
-        _hasWaiters = true;
-        Interlocked.MemoryBarrier();
-        _call?.Watch();
         if (Patience(visit) is { Ticks: > 0 } patience)
         {
             await _head.Task.WaitAsync(patience, visit.Store.Clock, left).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
@@ -67,6 +55,18 @@ internal sealed class Flight(Flights table, Visit leader)
         }
 
         return _head.Task.IsCompleted;
+    }
+
+    /// <summary>Starts reading along, if the response suits the request. With that, another client depends on the origin not falling silent.</summary>
+    public GrowingBody.Reader? TryRead(Visit visit)
+    {
+        var reader = Suits(visit) ? Shared!.Body.TryOpen() : null;
+        if (reader is not null)
+        {
+            _call?.Watch();
+        }
+
+        return reader;
     }
 
     public void Share(SharedResponse response)

@@ -11,10 +11,16 @@ internal sealed class Flights(Store store)
 
     private readonly Dictionary<string, List<Flight>> _byKey = new(StringComparer.Ordinal);
     private readonly Lock _lock = new();
-    private int _joined;
+    private int _joined, _orphans;
 
     /// <summary>How many times a request has been told to share another's fetch.</summary>
     public int Joined => Volatile.Read(ref _joined);
+
+    /// <summary>How many URLs have a fetch that can be shared.</summary>
+    public int Count => _byKey.Count;
+
+    /// <summary>How many fetches go on although their client has left.</summary>
+    public int Orphans => Volatile.Read(ref _orphans);
 
     /// <summary>Whether a response can answer anyone but the client that it was fetched or confirmed for.</summary>
     public static bool IsShareable(in Freshness freshness) => !freshness.Has(Traits.NoCache) && freshness.Lifetime + freshness.StaleWhileRevalidate > 0;
@@ -55,6 +61,20 @@ internal sealed class Flights(Store store)
 
     /// <summary>Begins a fetch that nobody shares.</summary>
     public Flight Begin(Visit visit) => new(this, visit);
+
+    /// <summary>Lets a fetch outlive its client; false if too many do, since no limit on connections bounds them.</summary>
+    public bool TryAddOrphan()
+    {
+        if (Interlocked.Increment(ref _orphans) <= Limits.OpenFills)
+        {
+            return true;
+        }
+
+        RemoveOrphan();
+        return false;
+    }
+
+    public void RemoveOrphan() => Interlocked.Decrement(ref _orphans);
 
     public void Remove(Flight flight)
     {

@@ -16,6 +16,9 @@ internal sealed partial class GrowingBody
 
         private const long NearEnd = 4 << 20;
 
+        /// <summary>A client that catches up on a long body would otherwise keep its thread from other connections, and from the fill.</summary>
+        private const int PiecesPerTurn = 64;
+
         /// <summary>How far CacheReadSize and CacheReadTime have let it go, and since when they have held more back.</summary>
         private long _released;
         private long? _heldSince;
@@ -35,7 +38,7 @@ internal sealed partial class GrowingBody
         public override async ValueTask<bool> SendAsync(Client client, ByteRange range, bool isLast)
         {
             MoveTo(range.Start);
-            while (Position < range.End)
+            for (var turn = 0; Position < range.End;)
             {
                 var (ready, grown, hold) = Poll(range.End);
                 if (ready < 0 || client.IsGone)
@@ -56,6 +59,7 @@ internal sealed partial class GrowingBody
                         return false;
                     }
 
+                    turn = 0;
                     continue;
                 }
 
@@ -74,6 +78,11 @@ internal sealed partial class GrowingBody
                 if (!await client.AdvanceAsync(count))
                 {
                     return false;
+                }
+
+                if (++turn % PiecesPerTurn == 0)
+                {
+                    await Task.Yield();
                 }
             }
 

@@ -33,7 +33,7 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
     private ITimer? _watchdog;
     private long _requestTime, _heardAt;
     private long? _remaining;
-    private bool _isBusy, _isBroken, _hasEnded;
+    private bool _isBusy, _isBroken, _hasEnded, _isOrphan, _wasInterrupted;
 
     /// <summary>Whether the call is for its client alone, and so ends when that leaves.</summary>
     public bool EndsWithClient { get; set; }
@@ -49,7 +49,19 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
     /// <summary>Called when the call is cancelled before its head, since an origin may take long to notice.</summary>
     public Action? WhenCancelledEarly { get; set; }
 
-    CancellationToken IHttpRequestLifetimeFeature.RequestAborted { get => RequestAborted; set => RequestAborted = value; }
+    /// <summary>For how long the origin has sent nothing, while the cache was ready for more.</summary>
+    public long Silence => _isBusy ? 0 : _clock.Now() - Volatile.Read(ref _heardAt);
+
+    CancellationToken IHttpRequestLifetimeFeature.RequestAborted
+    {
+        get => RequestAborted;
+        set
+        {
+            // Middleware that gives a request a time limit puts its token here, and takes it away afterwards.
+            NoteIfCancelled(RequestAborted);
+            RequestAborted = value;
+        }
+    }
 
     private CancellationToken RequestAborted { get; set; }
 
@@ -71,6 +83,7 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
         try
         {
             await scope.Origin(context);
+            NoteIfCancelled(RequestAborted);
             await standIn.CompleteAsync();
         }
         catch (Exception error)
@@ -134,11 +147,14 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
         {
             if (_watchdog is null && !_hasEnded && !_isBroken && scope.Options.FetchTimeout > TimeSpan.Zero)
             {
-                var period = scope.Options.FetchTimeout / 8;
+                var period = TimeSpan.FromMilliseconds(Math.Clamp(scope.Options.FetchTimeout.TotalMilliseconds / 8, 1, TimeSpan.MillisecondsPerHour));
                 _watchdog = _clock.CreateTimer(static call => ((OriginCall)call!).CheckSilence(), this, period, period);
             }
         }
     }
+
+    /// <summary>An origin may swallow a cancellation and return as if it had finished. Its body then counts as broken off.</summary>
+    public void NoteIfCancelled(CancellationToken token) => _wasInterrupted |= token.IsCancellationRequested;
 
     /// <summary>Ends the call as broken, and tells the origin to stop. Any thread may call it.</summary>
     public void Abort()
@@ -168,7 +184,16 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
 
     public ValueTask StartAsync() => StepAsync(default, Step.Start);
 
-    public ValueTask CompleteAsync() => StepAsync(default, Step.Complete);
+    public ValueTask CompleteAsync()
+    {
+        // An error page is a fair answer to a cancellation.
+        if (_wasInterrupted && _standIn!.StatusCode < StatusCodes.Status400BadRequest)
+        {
+            Abort();
+        }
+
+        return StepAsync(default, Step.Complete);
+    }
 
     public void Dispose()
     {
@@ -176,6 +201,11 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
         {
             _hasEnded = true;
             _watchdog?.Dispose();
+        }
+
+        if (Interlocked.Exchange(ref _isOrphan, false))
+        {
+            scope.Cache.Flights.RemoveOrphan();
         }
     }
 
@@ -193,19 +223,20 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
 
     private void OnLeft()
     {
-        if (EndsWithClient || client is null)
+        if (!EndsWithClient && client is not null && (_isOrphan = scope.Cache.Flights.TryAddOrphan()))
         {
-            Abort();
+            Watch();
         }
         else
         {
-            Watch();
+            Abort();
         }
     }
 
     private void CheckSilence()
     {
-        if (!_isBusy && !EndsWithClient && _clock.Now() - Volatile.Read(ref _heardAt) >= scope.Options.FetchTimeout.Microseconds())
+        // What goes straight to its own client may pause for as long as that client likes.
+        if (_sink is not PassThrough && Silence >= scope.Options.FetchTimeout.Microseconds())
         {
             HasTimedOut = true;
             Abort();
@@ -214,6 +245,7 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
 
     private async ValueTask StepAsync(ReadOnlyMemory<byte> bytes, Step step)
     {
+        bool overlaps;
         lock (_lock)
         {
             // As with a real response, what is written after an abort goes nowhere.
@@ -222,7 +254,13 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
                 return;
             }
 
-            _isBusy = true;
+            (overlaps, _isBusy) = (_isBusy, true);
+        }
+
+        if (overlaps)
+        {
+            Abort();
+            throw new InvalidOperationException("The response was written to, or ended, before an earlier write had finished.");
         }
 
         var (isWanted, isWhole) = (false, false);
@@ -246,6 +284,8 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
 
             if (step == Step.Flush)
             {
+                // A body that nobody will see is not waited for.
+                isWanted &= sink is not Discard;
                 await sink.FlushAsync();
             }
         }
@@ -293,6 +333,11 @@ internal sealed class OriginCall(HttpContext context, CacheScope scope, Client? 
 
         var sink = await _onHead!();
         _standIn.HasStarted = true;
+        if (sink is Discard && _remaining != 0)
+        {
+            Watch();
+        }
+
         return sink;
     }
 

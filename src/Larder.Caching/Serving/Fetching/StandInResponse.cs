@@ -13,7 +13,7 @@ internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real
 {
     private Stack<(Func<object, Task> Callback, object State)>? _starting;
     private Stream? _stream;
-    private PipeWriter? _writer;
+    private BodyWriter? _writer;
     private int _statusAtStart;
 
     public int StatusCode
@@ -32,7 +32,7 @@ internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real
 
     public Stream Stream => _stream ??= new BodyStream(this, call, control);
 
-    public PipeWriter Writer => _writer ??= PipeWriter.Create(new BodyStream(null, call, control), new(leaveOpen: true));
+    public PipeWriter Writer => _writer ??= new(this, call, PipeWriter.Create(new BodyStream(null, call, control), new(leaveOpen: true)));
 
     public void OnStarting(Func<object, Task> callback, object state) => (_starting ??= []).Push(HasStarted ? throw Started(nameof(OnStarting)) : (callback, state));
 
@@ -71,8 +71,7 @@ internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real
         }
     }
 
-    // Completing it with an error returns its buffers without writing them.
-    public void Dispose() => _writer?.Complete(new ObjectDisposedException(nameof(HttpResponse)));
+    public void Dispose() => _writer?.Discard();
 
     private static InvalidOperationException Started(string member) => new($"{member} cannot be set because the response has already started.");
 
@@ -81,6 +80,55 @@ internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real
         if (_writer is { UnflushedBytes: > 0 })
         {
             await _writer.FlushAsync();
+        }
+    }
+
+    /// <summary>As with a server's own writer, completing it ends the response, and completing it with an error breaks that off.</summary>
+    private sealed class BodyWriter(StandInResponse owner, OriginCall call, PipeWriter buffer) : PipeWriter
+    {
+        public override bool CanGetUnflushedBytes => true;
+
+        public override long UnflushedBytes => buffer.UnflushedBytes;
+
+        public override void Advance(int bytes) => buffer.Advance(bytes);
+
+        public override Memory<byte> GetMemory(int sizeHint = 0) => buffer.GetMemory(sizeHint);
+
+        public override Span<byte> GetSpan(int sizeHint = 0) => buffer.GetSpan(sizeHint);
+
+        public override void CancelPendingFlush()
+        {
+            // Bytes that are on their way into a shared body cannot be taken back.
+        }
+
+        public override ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default) =>
+            IsCancelled(cancellationToken) ? ValueTask.FromCanceled<FlushResult>(cancellationToken) : buffer.FlushAsync(CancellationToken.None);
+
+        public override ValueTask<FlushResult> WriteAsync(ReadOnlyMemory<byte> source, CancellationToken cancellationToken = default) =>
+            IsCancelled(cancellationToken) ? ValueTask.FromCanceled<FlushResult>(cancellationToken) : buffer.WriteAsync(source, CancellationToken.None);
+
+        // What is left in the buffer goes out when the origin returns, so that this need not block.
+        public override void Complete(Exception? exception = null)
+        {
+            if (exception is not null)
+            {
+                call.Abort();
+            }
+        }
+
+        public override async ValueTask CompleteAsync(Exception? exception = null)
+        {
+            Complete(exception);
+            await owner.CompleteAsync();
+        }
+
+        // Completing the buffer with an error returns its memory without writing it.
+        public void Discard() => buffer.Complete(new ObjectDisposedException(nameof(HttpResponse)));
+
+        private bool IsCancelled(CancellationToken token)
+        {
+            call.NoteIfCancelled(token);
+            return token.IsCancellationRequested;
         }
     }
 
@@ -99,7 +147,12 @@ internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real
 
         public override async ValueTask WriteAsync(ReadOnlyMemory<byte> buffer, CancellationToken cancellationToken = default)
         {
-            cancellationToken.ThrowIfCancellationRequested();
+            if (cancellationToken.IsCancellationRequested)
+            {
+                call.NoteIfCancelled(cancellationToken);
+                throw new OperationCanceledException(cancellationToken);
+            }
+
             await (owner?.FlushWriterAsync() ?? default);
             await (buffer.IsEmpty ? call.FlushAsync() : call.WriteAsync(buffer));
         }
@@ -111,8 +164,7 @@ internal sealed class StandInResponse(OriginCall call, IHttpResponseFeature real
 
         public override void Write(byte[] buffer, int offset, int count)
         {
-            // A writer that is completed synchronously flushes so, which a server's own writer allows.
-            if (owner is not null && control?.AllowSynchronousIO == false)
+            if (control?.AllowSynchronousIO == false)
             {
                 throw new InvalidOperationException("Synchronous operations are disallowed. Call WriteAsync or set AllowSynchronousIO to true instead.");
             }

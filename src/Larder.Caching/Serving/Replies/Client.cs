@@ -6,8 +6,11 @@ using Microsoft.AspNetCore.Http.Features;
 namespace Larder.Serving.Replies;
 
 /// <summary>The real response of a request. It stays within reach while the origin runs on the same context with a stand-in.</summary>
-internal sealed class Client(HttpContext context, bool sendfile)
+internal sealed class Client(HttpContext context, CacheScope scope, bool sendfile)
 {
+    /// <summary>How many times a waiting flush is looked at in the time that a client may stall for.</summary>
+    private const int Looks = 4;
+
     private readonly IHttpRequestLifetimeFeature? _lifetime = context.Features.Get<IHttpRequestLifetimeFeature>();
 
     public IHttpResponseFeature Response { get; } = context.Features.GetRequiredFeature<IHttpResponseFeature>();
@@ -59,12 +62,13 @@ internal sealed class Client(HttpContext context, bool sendfile)
         _lifetime?.Abort();
     }
 
-    private async ValueTask<bool> FinishAsync(ValueTask<FlushResult> flush)
+    /// <summary>Waits for a flush of its writer; false if the client has gone.</summary>
+    public async ValueTask<bool> FinishAsync(ValueTask<FlushResult> flush)
     {
         HasFlushed = true;
         try
         {
-            IsGone |= (await flush).IsCompleted || Aborted.IsCancellationRequested;
+            IsGone |= (flush.IsCompleted ? await flush : await WatchAsync(flush.AsTask())).IsCompleted || Aborted.IsCancellationRequested;
         }
         catch (Exception error) when (error is IOException or OperationCanceledException)
         {
@@ -72,5 +76,25 @@ internal sealed class Client(HttpContext context, bool sendfile)
         }
 
         return !IsGone;
+    }
+
+    // Kestrel's minimum data rate gives credit for every byte that has gone into the socket's buffers, which comes to hours.
+    private async Task<FlushResult> WatchAsync(Task<FlushResult> flush)
+    {
+        var period = TimeSpan.FromTicks(Math.Min(scope.SendTimeout.Ticks / Looks, TimeSpan.TicksPerDay));
+        for (var (quiet, unsent) = (0, Direct?.UnflushedBytes); quiet < Looks;)
+        {
+            await ((Task)flush.WaitAsync(period, scope.Cache.Store.Clock)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            if (flush.IsCompleted)
+            {
+                return await flush;
+            }
+
+            (quiet, unsent) = (Direct?.UnflushedBytes == unsent ? quiet + 1 : 0, Direct?.UnflushedBytes);
+        }
+
+        // Aborting an HTTP/2 stream does not end a flush that waits for its connection. A file stays open until sendfile has let go.
+        Abort();
+        return Direct is null ? new(isCanceled: false, isCompleted: true) : await flush;
     }
 }

@@ -1,4 +1,3 @@
-using System.IO.Pipelines;
 using Larder.Rules;
 using Larder.Storage;
 using Microsoft.AspNetCore.Http;
@@ -24,11 +23,12 @@ internal static class QuickHit
         var result = new CacheResult(Outcome.Hit, Reason.Fresh) { BodyBytes = entry.Bytes.Length };
         (response.StatusCode, response.ContentLength) = (entry.Header.Status, entry.Bytes.Length);
         StatusHeaders.WriteWithAge(response.Headers, scope, result, entry.Freshness, now);
-        sent = FinishAsync(response.BodyWriter.WriteAsync(entry.Bytes), result);
+        var write = response.BodyWriter.WriteAsync(entry.Bytes);
+        sent = write.IsCompleted ? FinishAsync(write, result) : FinishAsync(new Client(context, scope, sendfile: false).FinishAsync(write), result);
         return true;
     }
 
-    private static async ValueTask<CacheResult> FinishAsync(ValueTask<FlushResult> write, CacheResult result)
+    private static async ValueTask<CacheResult> FinishAsync<T>(ValueTask<T> write, CacheResult result)
     {
         await write;
         return result;

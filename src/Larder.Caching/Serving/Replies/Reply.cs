@@ -64,8 +64,8 @@ internal static class Reply
                 }
             }
 
-            Frame(client, plan.Ending);
-            isWhole = true;
+            // Kestrel does not flush what is left of a response of known length.
+            isWhole = plan.Ending is not { Length: > 0 } ending || await client.WriteAsync(ending);
         }
         finally
         {

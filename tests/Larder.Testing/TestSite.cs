@@ -6,6 +6,7 @@ using Larder.Transport;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.Time.Testing;
 using Yarp.ReverseProxy.Forwarder;
@@ -21,6 +22,20 @@ internal sealed record SiteShape
 
     /// <summary>Whether the origin's handlers run behind the cache in the same pipeline, as an application does, and not behind YARP.</summary>
     public bool InProcess { get; init; }
+
+    /// <summary>Whether requests go on running on the thread that woke them, as in <c>larder serve</c>.</summary>
+    public bool Inline { get; init; }
+
+    /// <summary>Whether the client and the cache speak HTTP/2.</summary>
+    public bool Http2 { get; init; }
+
+    /// <summary>Another origin than <see cref="TestSite.Origin"/>.</summary>
+    public string? OriginUrl { get; init; }
+
+    public Func<FileSystem, FileSystem> Files { get; init; } = files => files;
+
+    /// <summary>Runs before the cache, as middleware in front of it does.</summary>
+    public Action<HttpContext>? InFront { get; init; }
 }
 
 /// <summary>A client, the cache and an origin, joined by real sockets and on one fake clock. Every request is for <see cref="Host"/>.</summary>
@@ -64,7 +79,7 @@ internal sealed class TestSite : IAsyncDisposable
         var site = new TestSite(shape ?? new());
         configure?.Invoke(site.Options);
         site.Origin = await TestOrigin.StartAsync(site.Clock);
-        site._originUrl = site.Origin.Url;
+        site._originUrl = site._shape.OriginUrl ?? site.Origin.Url;
         await site.StartCacheAsync();
         return site;
     }
@@ -91,6 +106,11 @@ internal sealed class TestSite : IAsyncDisposable
     public Task<HttpResponseMessage> OpenAsync(HttpRequestMessage request, CancellationToken cancellation = default)
     {
         request.Headers.Host ??= Host;
+        if (_shape.Http2)
+        {
+            (request.Version, request.VersionPolicy) = (new(2, 0), HttpVersionPolicy.RequestVersionExact);
+        }
+
         return _client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, cancellation);
     }
 
@@ -122,7 +142,7 @@ internal sealed class TestSite : IAsyncDisposable
 
     private async Task StartCacheAsync()
     {
-        Engine = new(Clock, Log, new() { PortableFiles = _shape.PortableFiles });
+        Engine = new(Clock, Log, new() { PortableFiles = _shape.PortableFiles, InlineScheduling = _shape.Inline, Files = _shape.Files });
         Cache = Engine.Open(Options);
         var (engine, scope) = (Engine, new CacheScope(Cache, Options, ServerIdentity.Anonymous, _shape.InProcess ? Origin.HandleAsync : ForwardAsync) { Sendfile = _shape.Sendfile });
         _server = await Loopback.StartAsync(
@@ -130,6 +150,7 @@ internal sealed class TestSite : IAsyncDisposable
             {
                 try
                 {
+                    _shape.InFront?.Invoke(context);
                     await engine.InvokeAsync(context, scope, context.Features.Get<IHttpRequestFeature>()!.RawTarget);
                 }
                 catch (Exception error)
@@ -138,7 +159,7 @@ internal sealed class TestSite : IAsyncDisposable
                     throw;
                 }
             },
-            listener => listener.UseDirectOutput());
+            listener => (_shape.Http2 ? listener : listener.UseDirectOutput()).Protocols = _shape.Http2 ? HttpProtocols.Http2 : HttpProtocols.Http1);
     }
 
     private async Task StopCacheAsync()

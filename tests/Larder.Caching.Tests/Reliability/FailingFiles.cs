@@ -1,0 +1,72 @@
+using Larder.Storage;
+using Microsoft.Win32.SafeHandles;
+
+namespace Larder.Caching.Tests.Reliability;
+
+internal enum Ailment
+{
+    None,
+    Full,
+    ReadOnly,
+    NoDescriptors,
+
+    /// <summary>Files open, but cannot be read.</summary>
+    BadSectors,
+}
+
+/// <summary>The machine's file system, failing on demand as the kernel would. Unlike permissions, this also works for root.</summary>
+internal sealed class FailingFiles : FileSystem
+{
+    private FileSystem _real = null!;
+
+    public Ailment Ailment { get; set; }
+
+    public override bool HasIdentity => _real.HasIdentity;
+
+    public override bool IsLocal => _real.IsLocal;
+
+    public FileSystem Over(FileSystem real)
+    {
+        _real = real;
+        return this;
+    }
+
+    public override bool TryOpen(string path, bool mayBlock, out SafeFileHandle? file) => Unless(Ailment.NoDescriptors).TryOpen(path, mayBlock, out file);
+
+    public override SafeFileHandle? CreateNew(string path) => Unless(Ailment.ReadOnly, Ailment.NoDescriptors).CreateNew(path);
+
+    public override int Read(SafeFileHandle file, Span<byte> buffer, long offset, bool mayBlock) => Unless(Ailment.BadSectors).Read(file, buffer, offset, mayBlock);
+
+    public override void Write(SafeFileHandle file, ReadOnlySpan<byte> bytes, long offset)
+    {
+        // The write that fills a disk gets some of its bytes in.
+        _real.Write(file, bytes[..(Ailment == Ailment.Full ? bytes.Length / 2 : 0)], offset);
+        Unless(Ailment.Full, Ailment.ReadOnly).Write(file, bytes, offset);
+    }
+
+    public override FileStamp Stat(SafeFileHandle file) => _real.Stat(file);
+
+    public override FileStamp? Stat(string path) => _real.Stat(path);
+
+    public override bool Move(string from, string to) => Unless(Ailment.ReadOnly).Move(from, to);
+
+    public override bool Delete(string path) => Unless(Ailment.ReadOnly).Delete(path);
+
+    public override int CreateFolder(string path) => Unless(Ailment.Full, Ailment.ReadOnly).CreateFolder(path);
+
+    public override bool DeleteFolder(string path) => Ailment != Ailment.ReadOnly && _real.DeleteFolder(path);
+
+    public override void Claim(SafeFileHandle file) => _real.Claim(file);
+
+    public override bool IsClaimed(string path) => _real.IsClaimed(path);
+
+    public override void SyncFolder(string path) => _real.SyncFolder(path);
+
+    private FileSystem Unless(params Ailment[] ailments) => Ailment is var ailment && !ailments.Contains(ailment) ? _real : throw (ailment switch
+    {
+        Ailment.Full => new IOException("No space left on device", 28),
+        Ailment.ReadOnly => new IOException("Read-only file system", 30),
+        Ailment.NoDescriptors => new IOException("Too many open files", Libc.EMFILE),
+        _ => new IOException("Input/output error", 5),
+    });
+}

@@ -1,0 +1,94 @@
+using System.Globalization;
+using System.Net;
+using System.Net.Sockets;
+using System.Text;
+
+namespace Larder.Testing;
+
+/// <summary>An HTTP/1 connection with a small receive buffer, which reads only when it is told to.</summary>
+internal sealed class RawClient : IDisposable
+{
+    private readonly Socket _socket = new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveBufferSize = 64 * 1024 };
+    private readonly BufferedStream _input;
+
+    public RawClient(Uri server)
+    {
+        _socket.Connect(IPAddress.Loopback, server.Port);
+        _input = new(new NetworkStream(_socket, ownsSocket: true));
+    }
+
+    /// <summary>Whether the server has cut the connection, whatever is still unread.</summary>
+    public bool IsReset => _socket.Poll(0, SelectMode.SelectError);
+
+    public static string Request(string target, params string[] headers) => Request("GET", target, "HTTP/1.1", headers);
+
+    public static string Request(string method, string target, string protocol, string[] headers) =>
+        string.Join("\r\n", [$"{method} {target} {protocol}", $"Host: {TestSite.Host}", .. headers, "", ""]);
+
+    public async Task SendAsync(string text) => await _socket.SendAsync(Encoding.Latin1.GetBytes(text));
+
+    /// <summary>Sends a GET, and reads the head of its response.</summary>
+    public async Task<Received> OpenAsync(string target, params string[] headers)
+    {
+        await SendAsync(Request(target, headers));
+        return await ReadHeadAsync();
+    }
+
+    public async Task<Received> GetAsync(string target, params string[] headers) => await ReadBodyAsync(await OpenAsync(target, headers));
+
+    public async Task<Received> ReadHeadAsync()
+    {
+        var head = new Received(int.Parse((await ReadLineAsync()).Split(' ')[1], CultureInfo.InvariantCulture), new(StringComparer.OrdinalIgnoreCase), []);
+        while ((await ReadLineAsync()).Split(':', 2) is [var name, var value])
+        {
+            head.Headers[name] = value.Trim();
+        }
+
+        return head;
+    }
+
+    /// <summary>Throws an <see cref="IOException"/> if the body breaks off in a way that a client can notice.</summary>
+    public async Task<Received> ReadBodyAsync(Received head)
+    {
+        if (head["Content-Length"] is { } length)
+        {
+            return head with { Bytes = await ReadAsync(int.Parse(length, CultureInfo.InvariantCulture)) };
+        }
+
+        using var body = new MemoryStream();
+        if (head["Transfer-Encoding"] is null)
+        {
+            await _input.CopyToAsync(body).WaitAsync(Loopback.Patience);
+        }
+        else
+        {
+            for (var size = -1; size != 0; await ReadLineAsync())
+            {
+                body.Write(await ReadAsync(size = int.Parse(await ReadLineAsync(), NumberStyles.HexNumber, CultureInfo.InvariantCulture)));
+            }
+        }
+
+        return head with { Bytes = body.ToArray() };
+    }
+
+    public async Task<byte[]> ReadAsync(int count)
+    {
+        var bytes = new byte[count];
+        await _input.ReadExactlyAsync(bytes).AsTask().WaitAsync(Loopback.Patience);
+        return bytes;
+    }
+
+    /// <summary>Leaves with a reset, as a client that crashes does.</summary>
+    public void Dispose() => _socket.Close(timeout: 0);
+
+    private async Task<string> ReadLineAsync()
+    {
+        var line = new StringBuilder();
+        while (await ReadAsync(1) is [not (byte)'\n' and var next])
+        {
+            line.Append((char)next);
+        }
+
+        return line.ToString().TrimEnd('\r');
+    }
+}

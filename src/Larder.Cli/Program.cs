@@ -1,7 +1,13 @@
 using System.CommandLine;
 using Larder.Cli.Commands;
 using Larder.Cli.Commands.Caches;
+using Larder.Cli.Commands.Cleaning;
 using Larder.Cli.Hosting;
+
+if (CleanCommand.TryRun(args) is { } code)
+{
+    return code;
+}
 
 var root = new RootCommand("Larder, a disk-backed HTTP cache.")
 {
@@ -9,7 +15,13 @@ var root = new RootCommand("Larder, a disk-backed HTTP cache.")
     CheckCommand.Create(),
     InitCommand.Create(),
     DemoCommand.Create(),
+    ListCommand.Create(),
+    StatsCommand.Create(),
+    InspectCommand.Create(),
     PurgeCommand.Create(),
+    VerifyCommand.Create(),
+    VerifyCommand.CreateAdopt(),
+    CleanCommand.Create(),
     Keeper.Command(),
 };
 root.WithExamples("larder demo", "larder serve --origin http://127.0.0.1:3000", "larder serve --help");

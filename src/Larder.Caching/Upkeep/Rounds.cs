@@ -241,7 +241,7 @@ internal sealed class Rounds : IDisposable
                 return new(-folders * _keeper.FolderBytes, -folders);
             }
 
-            if (debris.CoversBody(found) && _sweeper.DeleteOne(found, body: true) > 0)
+            if (debris.CoversBody(found) && _sweeper.Delete(stem, found.Version, onlyBody: true) > 0)
             {
                 found = found with { DataStamp = null };
             }

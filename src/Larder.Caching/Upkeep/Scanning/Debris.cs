@@ -13,6 +13,17 @@ internal sealed class Debris(FileSystem files, bool isStopped = false)
     // File times come from the system's clock, whichever one the cache runs on.
     private readonly long _now = FileStamp.Nanoseconds(DateTime.UtcNow);
 
+    /// <summary>
+    /// Whether files named as a cache's can be taken for one although they hold no header: a real entry is filed the same way,
+    /// or the folder holds nothing else and is laid out as caches usually are. A mistyped path passes neither test.
+    /// </summary>
+    /// <param name="seen">The layouts under which real headers were found.</param>
+    /// <param name="foreign">How many files were found that are not a cache's.</param>
+    /// <param name="root">The folder that was scanned.</param>
+    /// <param name="layout">The layout that the files' names fit.</param>
+    public static bool Vouches(HashSet<Layout> seen, long foreign, string root, Layout layout) =>
+        seen.Contains(layout) || (foreign == 0 && layout.Length <= 2 && layout.Root == root);
+
     /// <summary>Whether all the files under a name can go. A body that is merely another file is left to the caller: it may await <c>larder adopt</c>.</summary>
     public bool Covers(in Scanned found) => found.State switch
     {

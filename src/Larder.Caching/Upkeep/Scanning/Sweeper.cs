@@ -7,17 +7,15 @@ internal sealed class Sweeper(FileSystem files)
 {
     public int Delete(in Scanned found) => Delete(found.Stem, found.Version);
 
-    public int Delete(Stem stem, long version)
+    /// <param name="stem">The name.</param>
+    /// <param name="version">The <see cref="Scanned.Version"/> that was seen; null for whatever is there.</param>
+    /// <param name="onlyBody">Whether the header stays.</param>
+    public int Delete(Stem stem, long? version, bool onlyBody = false)
     {
         var (header, data) = (stem.HeaderPath, stem.DataPath);
         var (headerStamp, dataStamp) = (files.Stat(header), files.Stat(data));
-        return Scanned.VersionOf(headerStamp, dataStamp) == version ? Delete(header, headerStamp) + Delete(data, dataStamp) : 0;
+        return version is null || Scanned.VersionOf(headerStamp, dataStamp) == version ? (onlyBody ? 0 : Delete(header, headerStamp)) + Delete(data, dataStamp) : 0;
     }
-
-    /// <summary>Deletes only one of the two files.</summary>
-    public int DeleteOne(in Scanned found, bool body) =>
-        Scanned.VersionOf(files.Stat(found.Stem.HeaderPath), files.Stat(found.Stem.DataPath)) != found.Version ? 0
-        : body ? Delete(found.Stem.DataPath, found.DataStamp) : Delete(found.Stem.HeaderPath, found.HeaderStamp);
 
     public int Prune(Stem stem) => Prune(stem.Layout.Root, Path.GetDirectoryName(stem.HeaderPath)!);
 

@@ -1,6 +1,7 @@
 using System.CommandLine;
 using Larder.Cli.Configuration;
 using Larder.Storage;
+using Larder.Upkeep;
 using Larder.Upkeep.Scanning;
 using Microsoft.Extensions.Logging.Abstractions;
 
@@ -13,6 +14,8 @@ internal sealed class CommandException(string message) : Exception(message);
 internal sealed record CacheFolder(string Root, LarderOptions?[] Settings)
 {
     public FileSystem Files { get; } = FileSystem.For(Root);
+
+    public Catalogue Catalogue(Report report) => new(Files, Root) { Skipped = report.Skipped, Progress = report.Progress };
 
     /// <summary>A store with the levels and length of the first entry in the folder. What is filed otherwise is still purged.</summary>
     public Store OpenStore() =>

@@ -49,6 +49,15 @@ internal sealed unsafe partial record Account(uint? UserId, uint GroupId, string
         return null;
     }
 
+    public bool IsCurrent => UserId == GetEffectiveUser();
+
+    /// <summary>A user by name or as <c>#uid</c>, with that user's own group; null if there is none.</summary>
+    public static Account? Named(string name)
+    {
+        var user = OperatingSystem.IsWindows() ? null : NumberIn(name) is { } number ? GetUserById(number) : GetUser(name);
+        return user is null ? null : new(user->Id, user->GroupId, Marshal.PtrToStringUTF8(user->Name));
+    }
+
     /// <summary>Whether the process may write to a file or a folder.</summary>
     public static bool MayWrite(string path) => Access(path, mode: 2) == 0;
 

@@ -1,0 +1,162 @@
+using Larder.Redis.Connecting;
+using Larder.Redis.Following;
+using Larder.Redis.Sending;
+using Larder.Serving;
+using Larder.Upkeep;
+using Microsoft.Extensions.Logging;
+
+namespace Larder.Redis;
+
+/// <summary>One engine's place in a fleet: a connection, a sender, and a follower for each cache. Dispose of it before the engine.</summary>
+internal sealed partial class Fleet : IPurgeRelay, IAsyncDisposable
+{
+    private static readonly TimeSpan StartPatience = TimeSpan.FromSeconds(3), StopPatience = TimeSpan.FromSeconds(2), Glance = TimeSpan.FromMilliseconds(10);
+
+    private readonly CacheEngine _engine;
+    private readonly ILogger _logger;
+    private readonly Troubles _troubles;
+    private readonly Link _link;
+    private readonly Outbox _outbox;
+    private readonly Sender _sender;
+    private readonly CancellationTokenSource _stopping = new();
+    private readonly Dictionary<Cache, Follower> _followers = [];
+    private readonly List<Task> _loops = [];
+    private readonly Lock _lock = new();
+
+    /// <summary>Does nothing until it is given an address.</summary>
+    public Fleet(CacheEngine engine, ILoggerFactory logs, OutboxLimits? limits = null)
+    {
+        (_engine, _logger, _outbox) = (engine, logs.CreateLogger("Larder.Fleet"), new(limits ?? new()));
+        _troubles = new(_logger);
+        _link = new(_troubles, OnConnected);
+        _sender = new(_outbox, _link, _troubles, FurthestApplied);
+        _ = Start(() => _link.RunAsync(_stopping.Token));
+        _loops.Add(Start(() => _sender.RunAsync(_stopping.Token)));
+        FleetStatus.Publish(engine.Telemetry, () => Status);
+    }
+
+    public FleetStatus Status
+    {
+        get
+        {
+            var (followers, (unsent, age)) = (Followers, _outbox.Unsent);
+            return new(_link.Address?.ToString(), _link.Stream is not null, _troubles.Current)
+            {
+                IsCaughtUp = Array.TrueForAll(followers, follower => follower.IsCaughtUp),
+                Lag = _link.Address is null ? default : followers.Select(follower => follower.Lag).DefaultIfEmpty().Max(),
+                Resets = followers.Sum(follower => follower.Resets),
+                Unsent = unsent,
+                UnsentAge = age,
+            };
+        }
+    }
+
+    private Follower[] Followers
+    {
+        get
+        {
+            lock (_lock)
+            {
+                return [.. _followers.Values];
+            }
+        }
+    }
+
+    /// <summary>Joins the fleet at an address, moves to another, or with null leaves. Returns at once.</summary>
+    public void Use(ClusterAddress? address)
+    {
+        if ((address is null) != (_link.Address is null))
+        {
+            _engine.UseRelay(address is null ? null : this);
+        }
+
+        _link.Address = address;
+    }
+
+    /// <summary>
+    /// Waits until every cache has caught up, or it is clear that this will take a while. Serving before that is safe, but
+    /// costs the origin a request for each URL.
+    /// </summary>
+    public Task StartedAsync() => UntilAsync(() => Status is { IsCaughtUp: true, IsConnected: true } or { Problems.Length: > 0 }, StartPatience);
+
+    public void Follow(Cache cache)
+    {
+        lock (_lock)
+        {
+            if (_followers.TryGetValue(cache, out var follower))
+            {
+                follower.Hold();
+                return;
+            }
+
+            _followers[cache] = follower = new(cache, (_outbox.Run, _outbox.LastNumber), _link, _troubles, _logger, _stopping.Token);
+            var adopting = _sender.AddFolderAsync(cache.Store);
+            _loops.Add(Start(() => Task.WhenAll(adopting, follower.RunAsync())));
+        }
+    }
+
+    public Task<bool> SpreadAsync(Purge purge) => _sender.SpreadAsync(purge);
+
+    public void Invalidate(string key) => _sender.Invalidate(key);
+
+    /// <summary>Puts the last invalidations on disk, and gives a Redis that is there a moment to take them.</summary>
+    public async ValueTask DisposeAsync()
+    {
+        if (_stopping.IsCancellationRequested)
+        {
+            return;
+        }
+
+        await _sender.FlushAsync().WaitAsync(StopPatience).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await UntilAsync(() => _outbox.IsEmpty || Status is not { IsConnected: true, Problems: [] }, StopPatience);
+        await _stopping.CancelAsync();
+        Task ended;
+        lock (_lock)
+        {
+            ended = Task.WhenAll(_loops);
+        }
+
+        await ended.WaitAsync(StopPatience).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+    }
+
+    private static async Task UntilAsync(Func<bool> condition, TimeSpan patience)
+    {
+        using var limit = new CancellationTokenSource(patience);
+        while (!condition() && !limit.IsCancellationRequested)
+        {
+            await Task.Delay(Glance, CancellationToken.None);
+        }
+    }
+
+    private void OnConnected()
+    {
+        _sender.Wake();
+        Array.ForEach(Followers, follower => follower.Wake());
+    }
+
+    // With no cache there is no position to wait for.
+    private EntryId? FurthestApplied() => Followers is { Length: > 0 } followers
+        ? followers.Select(follower => follower.Applied).MaxBy(id => (id?.Milliseconds, id?.Sequence))
+        : new(ulong.MaxValue, ulong.MaxValue);
+
+    /// <summary>Runs a loop on the thread pool, without the ambient state of whatever request opened a cache.</summary>
+    private Task Start(Func<Task> loop)
+    {
+        using var isolated = ExecutionContext.SuppressFlow();
+        return Task.Run(async () =>
+        {
+            try
+            {
+                await loop();
+            }
+            catch (Exception error)
+            {
+                LogFault(error);
+                _troubles.Set(loop, "a part of the fleet's code has stopped, and needs a restart");
+            }
+        });
+    }
+
+    [LoggerMessage(63, LogLevel.Critical, "The fleet's code failed.", EventName = "FleetFault")]
+    private partial void LogFault(Exception error);
+}

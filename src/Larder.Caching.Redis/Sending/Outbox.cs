@@ -1,0 +1,191 @@
+using System.Diagnostics;
+using System.Globalization;
+using System.Security.Cryptography;
+using Larder.Upkeep;
+
+namespace Larder.Redis.Sending;
+
+/// <summary>How much an outbox holds. Beyond that, one message has the fleet revalidate everything.</summary>
+/// <param name="Messages">Invalidations may take half of these, which leaves room for explicit purges.</param>
+/// <param name="Bytes">Likewise.</param>
+/// <param name="Keys">Invalidated URLs in one batch.</param>
+internal sealed record OutboxLimits(int Messages = 20_000, long Bytes = 64 << 20, int Keys = 20_000);
+
+/// <summary>The messages that this node has yet to see safely in the stream, oldest first. It touches neither disk nor network.</summary>
+internal sealed class Outbox(OutboxLimits limits)
+{
+    /// <summary>Every node reads the newest message again with each poll, so a batch is cut into pieces of about this size.</summary>
+    private const int MessageSize = 16 * 1024, PerKey = 32;
+
+    private readonly Lock _lock = new();
+    private readonly List<Letter> _letters = [];
+    private readonly List<string> _batch = [];
+
+    /// <summary>Keys that are certain to be sent later than now, so that invalidating them again adds nothing.</summary>
+    private readonly HashSet<string> _waitingKeys = new(StringComparer.Ordinal);
+    private Letter? _overflow;
+    private long _number, _bytes, _batchBytes;
+    private bool _hasDroppedKeys;
+
+    /// <summary>The random name of this process's time in the fleet.</summary>
+    public string Run { get; } = RandomNumberGenerator.GetHexString(16, lowercase: true);
+
+    public long LastNumber => Volatile.Read(ref _number);
+
+    public bool IsEmpty => Locked(() => _letters.Count == 0);
+
+    public Letter[] Letters => Locked(_letters.ToArray);
+
+    /// <summary>How many messages Redis has yet to take, and how long the oldest has waited.</summary>
+    public (int Count, TimeSpan Age) Unsent => Locked(() =>
+        (_letters.Count(letter => letter.Id is null), _letters.Find(letter => letter.Id is null) is { } oldest ? Stopwatch.GetElapsedTime(oldest.QueuedAt) : TimeSpan.Zero));
+
+    /// <summary>Queues an explicit purge, and returns the letter that stands for it and its next attempt.</summary>
+    public (Letter Letter, Task<bool> Attempt) Add(Purge purge)
+    {
+        lock (_lock)
+        {
+            var letter = IsOver(1) ? Overflow() : Append(NewMessage() with { Purges = [purge] }, isDurable: true);
+            return (letter, letter.Attempt.Task);
+        }
+    }
+
+    public void AddKey(string key)
+    {
+        lock (_lock)
+        {
+            if (_waitingKeys.Contains(key))
+            {
+                return;
+            }
+
+            if (_batch.Count >= limits.Keys || _batchBytes >= limits.Bytes / 16)
+            {
+                _hasDroppedKeys = true;
+                return;
+            }
+
+            _waitingKeys.Add(key);
+            _batch.Add(key);
+            _batchBytes += key.Length;
+        }
+    }
+
+    /// <summary>Turns the keys that have gathered into letters, and returns those.</summary>
+    public List<Letter> SealBatch()
+    {
+        string[] keys;
+        lock (_lock)
+        {
+            var overflows = _hasDroppedKeys || (_batch.Count > 0 && IsOver(0.5));
+            (keys, _hasDroppedKeys, _batchBytes) = ([.. _batch], false, 0);
+            _batch.Clear();
+            if (overflows)
+            {
+                _waitingKeys.Clear();
+                return [Overflow()];
+            }
+        }
+
+        // Requests wait for the lock, so it is held for one piece at a time.
+        List<Letter> letters = [];
+        for (var at = 0; at < keys.Length;)
+        {
+            List<Purge> piece = [];
+            for (var size = 0; at < keys.Length && size < MessageSize; size += keys[at++].Length + PerKey)
+            {
+                piece.Add(new(PurgeKind.Url, keys[at]));
+            }
+
+            letters.Add(Locked(() => Append(NewMessage() with { Purges = piece }, isDurable: false)));
+        }
+
+        return letters;
+    }
+
+    /// <summary>Takes over the files of earlier runs. One that cannot be read stands for purges that nobody can name.</summary>
+    public void Adopt(IEnumerable<(string Name, byte[] Json)> files)
+    {
+        var letters = files.Where(file => !file.Name.StartsWith(Run, StringComparison.Ordinal))
+            .Select(file => new Letter(file.Name, Message.Parse(file.Json) is null ? new Message(Run, 0) { IsIncomplete = true }.ToJson() : file.Json, isDurable: true)).ToArray();
+        lock (_lock)
+        {
+            foreach (var letter in letters.ExceptBy([.. _letters.Select(known => known.Name)], letter => letter.Name))
+            {
+                Append(letter);
+            }
+        }
+    }
+
+    /// <summary>The oldest letters that are to be sent, each with the attempt to pass to <see cref="Settle"/>.</summary>
+    public (Letter Letter, TaskCompletionSource<bool> Attempt)[] TakeUnsent(int count)
+    {
+        lock (_lock)
+        {
+            _waitingKeys.Clear();
+            return [.. _letters.Where(letter => letter.Id is null).Take(count).Select(letter => (letter, letter.Attempt))];
+        }
+    }
+
+    /// <summary>Records the end of an attempt: the ID that Redis gave the message, or null.</summary>
+    public void Settle(Letter letter, TaskCompletionSource<bool> attempt, EntryId? id)
+    {
+        lock (_lock)
+        {
+            letter.Id = letter.Attempt == attempt ? id : null;
+            attempt.TrySetResult(id is not null);
+        }
+    }
+
+    /// <summary>The oldest letters that Redis has taken at an ID up to the given one.</summary>
+    public (Letter Letter, EntryId Id)[] SentUpTo(EntryId last, int count) =>
+        Locked(() => _letters.Where(letter => letter.Id?.IsAfter(last) == false).Take(count).Select(letter => (letter, letter.Id!.Value)).ToArray());
+
+    /// <summary>Drops a letter that the stream was seen to hold, or has one that it lacks sent again. True if it is dropped.</summary>
+    public bool Confirm(Letter letter, EntryId id, bool isInStream)
+    {
+        lock (_lock)
+        {
+            if (!isInStream || letter.Id != id)
+            {
+                letter.Id = null;
+                return false;
+            }
+
+            _letters.Remove(letter);
+            (_bytes, _overflow) = (_bytes - letter.Json.Length, _overflow == letter ? null : _overflow);
+            return true;
+        }
+    }
+
+    private bool IsOver(double share) => _letters.Count >= limits.Messages * share || _bytes >= limits.Bytes * share;
+
+    // One letter serves every overflow, as long as it is sent after the last of them.
+    private Letter Overflow()
+    {
+        _overflow ??= Append(NewMessage() with { IsIncomplete = true }, isDurable: true);
+        _overflow.Attempt.TrySetResult(false);
+        (_overflow.Id, _overflow.Attempt) = (null, Letter.NewAttempt());
+        return _overflow;
+    }
+
+    private Message NewMessage() => new(Run, Interlocked.Increment(ref _number));
+
+    private Letter Append(Message message, bool isDurable) =>
+        Append(new(string.Create(CultureInfo.InvariantCulture, $"{Run}-{message.Number}{Letter.Suffix}"), message.ToJson(), isDurable));
+
+    private Letter Append(Letter letter)
+    {
+        _letters.Add(letter);
+        _bytes += letter.Json.Length;
+        return letter;
+    }
+
+    private T Locked<T>(Func<T> read)
+    {
+        lock (_lock)
+        {
+            return read();
+        }
+    }
+}

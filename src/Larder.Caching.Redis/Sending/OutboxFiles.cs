@@ -1,0 +1,76 @@
+namespace Larder.Redis.Sending;
+
+/// <summary>Keeps the outbox on disk: a file for each letter in every CacheRoot, so that any one of them can be lost.</summary>
+internal sealed class OutboxFiles(Outbox outbox, Troubles troubles)
+{
+    private readonly Lock _lock = new();
+    private volatile Copy[] _copies = [];
+
+    /// <summary>Adds a folder, and takes over the letters that earlier runs left in it.</summary>
+    public Task AddAsync(StateFolder folder)
+    {
+        var copy = new Copy(folder);
+        lock (_lock)
+        {
+            if (Array.Exists(_copies, other => other.Folder.Location == folder.Location))
+            {
+                return Task.CompletedTask;
+            }
+
+            _copies = [.. _copies, copy];
+        }
+
+        return MendAsync(copy);
+    }
+
+    public Task KeepAsync(IReadOnlyList<Letter> letters) => InEachAsync(letters, (letter, folder) => letter.Keep(folder));
+
+    public Task DeleteAsync(IReadOnlyList<Letter> letters) => InEachAsync(letters, (letter, folder) => letter.Delete(folder));
+
+    /// <summary>Writes what is missing, after a disk has failed or a cache's folder has been deleted.</summary>
+    public Task MendAsync() => Task.WhenAll(_copies.Where(copy => copy.HasFailed || !outbox.IsEmpty).Select(MendAsync));
+
+    private Task MendAsync(Copy copy) => RunAsync(copy, isWhole: true, () =>
+    {
+        var folder = copy.Folder;
+        if (!copy.IsRead)
+        {
+            outbox.Adopt(folder.List($"*{Letter.Suffix}").Select(name => (name, Json: folder.Read(name)!)).Where(file => file.Json is not null));
+        }
+
+        if (outbox.Letters is [var oldest, ..] letters && (copy.HasFailed || !copy.IsRead || !folder.Has(oldest.Name) || !folder.Has(letters[^1].Name)))
+        {
+            Array.ForEach(letters, letter => letter.Keep(folder));
+        }
+
+        copy.IsRead = true;
+    });
+
+    private Task InEachAsync(IReadOnlyList<Letter> letters, Action<Letter, StateFolder> action) =>
+        letters.Count == 0 ? Task.CompletedTask : Task.WhenAll(_copies.Select(copy => RunAsync(copy, isWhole: false, () =>
+        {
+            foreach (var letter in letters)
+            {
+                action(letter, copy.Folder);
+            }
+        })));
+
+    private async Task RunAsync(Copy copy, bool isWhole, Action work)
+    {
+        var failure = await copy.Folder.RunAsync(work);
+        if (failure is not null || isWhole)
+        {
+            copy.HasFailed = failure is not null;
+            troubles.Set(copy, failure);
+        }
+    }
+
+    private sealed class Copy(StateFolder folder)
+    {
+        public StateFolder Folder => folder;
+
+        public bool IsRead { get; set; }
+
+        public bool HasFailed { get; set; }
+    }
+}

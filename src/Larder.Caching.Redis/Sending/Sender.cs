@@ -1,0 +1,128 @@
+using Larder.Redis.Connecting;
+using Larder.Storage;
+using Larder.Upkeep;
+
+namespace Larder.Redis.Sending;
+
+/// <summary>
+/// Gets this node's purges into the stream. Redis may acknowledge a message and then lose it, so a letter is kept until it
+/// has been read back and a position at or beyond it has been saved. From then on, its loss shows as that of the position.
+/// </summary>
+/// <param name="outbox">The letters.</param>
+/// <param name="link">The connection.</param>
+/// <param name="troubles">Where failures go.</param>
+/// <param name="applied">The furthest entry that a cache of this node has applied.</param>
+internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<EntryId?> applied)
+{
+    private const int AtOnce = 256;
+
+    private static readonly TimeSpan BatchInterval = TimeSpan.FromMilliseconds(200), MendInterval = TimeSpan.FromSeconds(1), Patience = TimeSpan.FromSeconds(2);
+
+    private readonly OutboxFiles _files = new(outbox, troubles);
+    private readonly Bell _keys = new(), _letters = new();
+
+    public void Wake() => _letters.Ring();
+
+    public async Task AddFolderAsync(Store store)
+    {
+        await _files.AddAsync(new(store));
+        Wake();
+    }
+
+    /// <summary>Returns once the purge is on disk, and Redis has taken it (true) or has failed to.</summary>
+    public async Task<bool> SpreadAsync(Purge purge)
+    {
+        var (letter, attempt) = outbox.Add(purge);
+        Wake();
+        Task waiting = link.IsDown ? Task.CompletedTask : attempt.WaitAsync(Patience);
+        await _files.KeepAsync([letter]);
+        await waiting.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        return attempt.IsCompleted && await attempt;
+    }
+
+    public void Invalidate(string key)
+    {
+        outbox.AddKey(key);
+        _keys.Ring();
+    }
+
+    /// <summary>Puts the invalidations that have gathered on disk, and on their way.</summary>
+    public async Task FlushAsync()
+    {
+        var letters = outbox.SealBatch();
+        Wake();
+        await _files.KeepAsync(letters);
+        await _files.MendAsync();
+    }
+
+    /// <summary>Two loops, so that a Redis that does not answer keeps nothing from the disk.</summary>
+    public Task RunAsync(CancellationToken stopping) => Task.WhenAll(BatchAsync(stopping), SendAsync(stopping));
+
+    private async Task BatchAsync(CancellationToken stopping)
+    {
+        while (!stopping.IsCancellationRequested)
+        {
+            await _keys.WaitAsync(MendInterval, stopping);
+            await FlushAsync();
+            await Task.Delay(BatchInterval, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        }
+    }
+
+    private async Task SendAsync(CancellationToken stopping)
+    {
+        while (!stopping.IsCancellationRequested)
+        {
+            await _letters.WaitAsync(outbox.IsEmpty ? Timeout.InfiniteTimeSpan : BatchInterval, stopping);
+            if (link.Stream is not { } stream || outbox.IsEmpty)
+            {
+                continue;
+            }
+
+            try
+            {
+                // What Redis has taken is retired even while it refuses more.
+                await RetireAsync(stream);
+                if (outbox.TakeUnsent(AtOnce) is { Length: > 0 } unsent)
+                {
+                    await Task.WhenAll(unsent.Select(each => PostAsync(stream, each.Letter, each.Attempt)));
+                    if (unsent.Length == AtOnce)
+                    {
+                        Wake();
+                    }
+                }
+
+                troubles.Set(this, null);
+            }
+            catch (Exception error)
+            {
+                link.Report(this, stream, error);
+            }
+        }
+    }
+
+    private async Task PostAsync(PurgeStream stream, Letter letter, TaskCompletionSource<bool> attempt)
+    {
+        EntryId? id = null;
+        try
+        {
+            id = await stream.AddAsync(letter.Json);
+        }
+        finally
+        {
+            outbox.Settle(letter, attempt, id);
+        }
+    }
+
+    private async Task RetireAsync(PurgeStream stream)
+    {
+        var sent = applied() is { } last ? outbox.SentUpTo(last, AtOnce) : [];
+        var held = await Task.WhenAll(sent.Select(each => stream.HoldsAsync(each.Id, each.Letter.Json)));
+        var deleting = _files.DeleteAsync([.. sent.Where((each, index) => outbox.Confirm(each.Letter, each.Id, held[index])).Select(each => each.Letter)]);
+        if (sent.Length == AtOnce)
+        {
+            Wake();
+        }
+
+        await deleting;
+    }
+}

@@ -1,0 +1,85 @@
+using Larder.Storage;
+
+namespace Larder.Redis;
+
+/// <summary>
+/// The fleet's files in one CacheRoot. They lie inside it, so that they are moved, restored and deleted with the entries
+/// that they describe, and have names that no cleaner takes for its own. Everything but <see cref="RunAsync"/> blocks.
+/// </summary>
+internal sealed class StateFolder(Store store)
+{
+    public const string Name = "larder-fleet";
+
+    public string Location { get; } = Path.Join(store.Layout.Root, Name);
+
+    /// <summary>Does work on a disk thread, and returns why the disk failed, or null.</summary>
+    public Task<string?> RunAsync(Action work) => store.Disk.RunAsync(() =>
+    {
+        try
+        {
+            work();
+            return null;
+        }
+        catch (Exception error) when (FileSystem.IsFailure(error))
+        {
+            return $"{Location} cannot be used: {error.Message.TrimEnd('.')}";
+        }
+    });
+
+    public string[] List(string pattern) => Directory.Exists(Location) ? [.. Directory.EnumerateFiles(Location, pattern).Select(path => Path.GetFileName(path))] : [];
+
+    public bool Has(string name) => store.Files.Stat(Path.Join(Location, name)) is not null;
+
+    /// <summary>Null if there is no such file.</summary>
+    public byte[]? Read(string name)
+    {
+        store.Files.TryOpen(Path.Join(Location, name), mayBlock: true, out var file);
+        using (file)
+        {
+            if (file is null)
+            {
+                return null;
+            }
+
+            var bytes = new byte[Math.Min(store.Files.Stat(file).Length, 1 << 24)];
+            return bytes[..store.Files.ReadFully(file, bytes, 0, mayBlock: true)];
+        }
+    }
+
+    /// <summary>Replaces a file whole. Unless it is durable, a power cut may leave the old one, or an empty one.</summary>
+    public void Write(string name, ReadOnlySpan<byte> bytes, bool durable)
+    {
+        int createdFolders;
+        var file = store.CreateDraftFile(out var draft);
+        try
+        {
+            using (file)
+            {
+                store.Files.Write(file, bytes, 0);
+                if (durable)
+                {
+                    RandomAccess.FlushToDisk(file);
+                }
+            }
+
+            createdFolders = store.MoveInto(draft, Path.Join(Location, name));
+        }
+        catch
+        {
+            store.DeleteDraftFile(draft);
+            throw;
+        }
+
+        if (createdFolders > 0)
+        {
+            store.Files.SyncFolder(store.Layout.Root);
+        }
+
+        if (durable)
+        {
+            store.Files.SyncFolder(Location);
+        }
+    }
+
+    public void Delete(string name) => store.Files.Delete(Path.Join(Location, name));
+}

@@ -14,10 +14,14 @@ internal sealed partial class ClusterAddress
 
     private readonly string _text;
     private readonly ConfigurationOptions _options;
+    private readonly TlsFiles _files;
 
-    private ClusterAddress(string text, ConfigurationOptions options) => (_text, _options) = (text, options);
+    private ClusterAddress(string text, ConfigurationOptions options, TlsFiles files) => (_text, _options, _files) = (text, options, files);
 
-    /// <summary>Checks a connection string, and reads the files that it names.</summary>
+    /// <summary>The certificates and keys that it names. The host reads them, and passes them to <see cref="UseFiles"/>.</summary>
+    public string[] Files => _files.Paths;
+
+    /// <summary>Checks a connection string.</summary>
     /// <param name="text">The connection string.</param>
     /// <param name="folder">Where relative paths start.</param>
     /// <exception cref="FormatException">It cannot be used. The message continues a sentence about it, as in "names no server."</exception>
@@ -59,9 +63,13 @@ internal sealed partial class ClusterAddress
             Apply(url, options);
         }
 
-        files.Apply(options);
-        return new(text, options);
+        files.Check(options);
+        return new(text, options, files);
     }
+
+    /// <summary>Takes the text of each of <see cref="Files"/>.</summary>
+    /// <exception cref="FormatException">One is not what it should be. The message is like those of <see cref="Parse"/>.</exception>
+    public void UseFiles(IEnumerable<string> texts) => _files.Apply(_options, texts);
 
     public bool IsSameAs(ClusterAddress? other) => _text == other?._text;
 

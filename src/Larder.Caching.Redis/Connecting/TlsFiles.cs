@@ -12,30 +12,37 @@ internal sealed class TlsFiles(string folder)
     private const string Authority = "caFile", Certificate = "certFile", Key = "keyFile";
 
     private readonly Dictionary<string, string?> _paths = new(StringComparer.OrdinalIgnoreCase) { [Authority] = null, [Certificate] = null, [Key] = null };
+    private Dictionary<string, string> _texts = [];
+
+    public string[] Paths => [.. _paths.Values.OfType<string>().Distinct()];
 
     /// <summary>False if the option is not one of these.</summary>
     public bool TrySet(string name, string path)
     {
-        var isKnown = _paths.ContainsKey(name);
+        var isKnown = _paths.ContainsKey(name) && path.Length > 0 && !path.Contains('\0', StringComparison.Ordinal);
         if (isKnown)
         {
-            _paths[name] = path;
+            _paths[name] = Path.GetFullPath(Path.Combine(folder, path));
         }
 
         return isKnown;
     }
 
-    /// <summary>Reads the files, while the process may still be root, and has connections use them.</summary>
-    public void Apply(ConfigurationOptions options)
+    public void Check(ConfigurationOptions options)
     {
-        if (_paths.Values.All(path => path is null))
-        {
-            return;
-        }
-
-        if (!options.Ssl || (_paths[Key] is not null && _paths[Certificate] is null))
+        if (Paths.Length > 0 && (!options.Ssl || (_paths[Key] is not null && _paths[Certificate] is null)))
         {
             throw new FormatException(options.Ssl ? $"has a {Key} but no {Certificate}." : "names a certificate but does not use TLS. Add ssl=true, or use a rediss:// URL.");
+        }
+    }
+
+    /// <summary>Has connections use the files, given the text of each of <see cref="Paths"/>.</summary>
+    public void Apply(ConfigurationOptions options, IEnumerable<string> texts)
+    {
+        _texts = Paths.Zip(texts).ToDictionary();
+        if (_texts.Count == 0)
+        {
+            return;
         }
 
         var (authorities, chain) = (ReadCertificates(Authority), ReadCertificates(Certificate));
@@ -65,7 +72,7 @@ internal sealed class TlsFiles(string folder)
 
     private X509Certificate2 ReadIdentity()
     {
-        var certificate = Read(Certificate, "", text => text);
+        var certificate = _texts[_paths[Certificate]!];
         var identity = Read(_paths[Key] is null ? Certificate : Key, "holds no unencrypted PEM key that fits the certificate", key => X509Certificate2.CreateFromPem(certificate, key));
 
         // Windows cannot use a key that exists only in memory.
@@ -74,19 +81,13 @@ internal sealed class TlsFiles(string folder)
 
     private T Read<T>(string option, string otherwise, Func<string, T> parse)
     {
-        var path = Path.Combine(folder, _paths[option]!);
         try
         {
-            return parse(File.ReadAllText(path));
+            return parse(_texts[_paths[option]!]);
         }
-        catch (Exception error) when (error is IOException or UnauthorizedAccessException or CryptographicException or ArgumentException)
+        catch (Exception error) when (error is CryptographicException or ArgumentException)
         {
-            throw new FormatException($"has the {option} {path}, which " + error switch
-            {
-                FileNotFoundException or DirectoryNotFoundException => "does not exist.",
-                IOException or UnauthorizedAccessException => "cannot be read.",
-                _ => $"{otherwise}.",
-            });
+            throw new FormatException($"has the {option} {_paths[option]}, which {otherwise}.");
         }
     }
 }

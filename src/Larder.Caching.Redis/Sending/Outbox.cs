@@ -137,9 +137,9 @@ internal sealed class Outbox(OutboxLimits limits)
         }
     }
 
-    /// <summary>The oldest letters that Redis has taken at an ID up to the given one.</summary>
-    public (Letter Letter, EntryId Id)[] SentUpTo(EntryId last, int count) =>
-        Locked(() => _letters.Where(letter => letter.Id?.IsAfter(last) == false).Take(count).Select(letter => (letter, letter.Id!.Value)).ToArray());
+    /// <summary>The oldest letters that Redis has taken.</summary>
+    public (Letter Letter, EntryId Id)[] Sent(int count) =>
+        Locked(() => _letters.Where(letter => letter.Id is not null).Take(count).Select(letter => (letter, letter.Id!.Value)).ToArray());
 
     /// <summary>Drops a letter that the stream was seen to hold, or has one that it lacks sent again. True if it is dropped.</summary>
     public bool Confirm(Letter letter, EntryId id, bool isInStream)

@@ -1,3 +1,4 @@
+using System.Diagnostics;
 using Larder.Redis.Connecting;
 using Larder.Storage;
 using Larder.Upkeep;
@@ -20,6 +21,7 @@ internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<E
 
     private readonly OutboxFiles _files = new(outbox, troubles);
     private readonly Bell _keys = new(), _letters = new();
+    private long _checkedAt;
 
     public void Wake() => _letters.Ring();
 
@@ -80,18 +82,15 @@ internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<E
 
             try
             {
-                // What Redis has taken is retired even while it refuses more.
-                await RetireAsync(stream);
-                if (outbox.TakeUnsent(AtOnce) is { Length: > 0 } unsent)
-                {
-                    await Task.WhenAll(unsent.Select(each => PostAsync(stream, each.Letter, each.Attempt)));
-                    if (unsent.Length == AtOnce)
-                    {
-                        Wake();
-                    }
-                }
-
+                // Side by side, so that what Redis has taken is retired even while it refuses more.
+                var isDue = Stopwatch.GetElapsedTime(_checkedAt) >= BatchInterval / 2;
+                var unsent = outbox.TakeUnsent(AtOnce);
+                await Task.WhenAll([.. unsent.Select(each => PostAsync(stream, each.Letter, each.Attempt)), isDue ? CheckAsync(stream) : Task.CompletedTask]);
                 troubles.Set(this, null);
+                if (unsent.Length == AtOnce)
+                {
+                    Wake();
+                }
             }
             catch (Exception error)
             {
@@ -113,16 +112,18 @@ internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<E
         }
     }
 
-    private async Task RetireAsync(PurgeStream stream)
+    /// <summary>Has the letters that the stream lacks sent again, and drops those that are safe.</summary>
+    private async Task CheckAsync(PurgeStream stream)
     {
-        var sent = applied() is { } last ? outbox.SentUpTo(last, AtOnce) : [];
+        _checkedAt = Stopwatch.GetTimestamp();
+        var (last, sent) = (applied(), outbox.Sent(AtOnce));
         var held = await Task.WhenAll(sent.Select(each => stream.HoldsAsync(each.Id, each.Letter.Json)));
-        var deleting = _files.DeleteAsync([.. sent.Where((each, index) => outbox.Confirm(each.Letter, each.Id, held[index])).Select(each => each.Letter)]);
-        if (sent.Length == AtOnce)
+        Letter[] safe = [.. sent.Where((each, index) => (!held[index] || (last is { } end && !each.Id.IsAfter(end))) && outbox.Confirm(each.Letter, each.Id, held[index])).Select(each => each.Letter)];
+        await _files.DeleteAsync(safe);
+        if (safe.Length == AtOnce)
         {
+            _checkedAt = 0;
             Wake();
         }
-
-        await deleting;
     }
 }

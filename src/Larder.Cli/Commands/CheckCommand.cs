@@ -28,6 +28,11 @@ internal static class CheckCommand
                 Console.WriteLine(Printable.Line(line));
             }
 
+            if (result.Main.Settings.Cluster is { } cluster)
+            {
+                Console.WriteLine(Printable.Line($"Purges are shared through Redis at {cluster}"));
+            }
+
             return 0;
         });
         return command.WithExamples("larder check --config larder.conf", "larder check --config /etc/apache2/sites-available/shop.conf -D STAGING");

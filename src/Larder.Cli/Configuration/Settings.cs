@@ -1,5 +1,6 @@
 using System.Collections.Immutable;
 using System.Security.Authentication;
+using Larder.Redis.Connecting;
 using Larder.Rules;
 using Microsoft.Extensions.Logging;
 
@@ -19,6 +20,8 @@ internal sealed class Settings
     public string[] CacheEnabled { get; set; } = [];
 
     public string[] CacheDisabled { get; set; } = [];
+
+    public ClusterAddress? Cluster { get; set; }
 
     public bool QuickHandler { get; set; } = true;
 

@@ -57,6 +57,22 @@ internal sealed class Certificates(ServerFiles opener)
             ? Parse(text, "SSLProxyCACertificateFile", settings, problems)
             : null;
 
+    /// <summary>Gives CacheCluster the files that it names.</summary>
+    public void LoadCluster(Settings settings, Problems problems)
+    {
+        try
+        {
+            if (settings.Cluster is { } cluster && Read(settings, problems, [.. cluster.Files.Select(path => ("CacheCluster", (string?)path))]) is { } texts)
+            {
+                cluster.UseFiles(texts);
+            }
+        }
+        catch (FormatException fault)
+        {
+            problems.Error(settings.PlaceOf("CacheCluster")!.Value, $"CacheCluster {fault.Message}");
+        }
+    }
+
     private static X509Certificate2Collection? Parse(string text, string directive, Settings settings, Problems problems)
     {
         X509Certificate2Collection all = [];

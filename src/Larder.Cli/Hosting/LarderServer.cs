@@ -1,6 +1,7 @@
 using System.ComponentModel;
 using System.Globalization;
 using Larder.Cli.Configuration;
+using Larder.Redis;
 using Larder.Serving;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting.Server;
@@ -19,6 +20,7 @@ internal sealed class LarderServer : IAsyncDisposable
     private WebApplication? _web;
     private SiteBuilder? _sites;
     private SiteApplication? _application;
+    private Fleet? _fleet;
     private string? _pidFile;
 
     public LarderServer(ConfigSource source)
@@ -70,6 +72,8 @@ internal sealed class LarderServer : IAsyncDisposable
             return false;
         }
 
+        await (_fleet?.StartedAsync() ?? Task.CompletedTask);
+
         // 3. Whatever runs beside the sites starts here, before the first request, and is passed to Attach.
         await _web.Services.GetRequiredService<IServer>().StartAsync(_application!, CancellationToken.None);
         return true;
@@ -117,6 +121,7 @@ internal sealed class LarderServer : IAsyncDisposable
             await service.DisposeAsync();
         }
 
+        await (_fleet?.DisposeAsync() ?? default);
         await Engine.DisposeAsync();
         await (_web?.DisposeAsync() ?? default);
         Array.ForEach(Listeners, listener => listener.Socket.Dispose());
@@ -135,6 +140,7 @@ internal sealed class LarderServer : IAsyncDisposable
     {
         var config = ServerConfig.Load(source, problems);
         Account.Find(config.Main.Settings, problems);
+        certificates.LoadCluster(config.Main.Settings, problems);
         foreach (var site in config.Sites)
         {
             certificates.OfSite(site.Settings, problems);
@@ -200,6 +206,8 @@ internal sealed class LarderServer : IAsyncDisposable
         }
 
         (Logs.Main.File, Logs.Main.Level) = (errorLog.File, errorLog.Level);
+        var cluster = routes.Config.Main.Settings.Cluster;
+        (_fleet ??= cluster is null ? null : new(Engine, Logs))?.Use(cluster);
         (_application ??= new(Engine, routes)).Routes = routes;
         Logs.KeepOnly(routes.Config);
         return true;

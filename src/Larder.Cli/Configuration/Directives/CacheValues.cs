@@ -1,3 +1,4 @@
+using Larder.Redis.Connecting;
 using Larder.Rules;
 
 namespace Larder.Cli.Configuration;
@@ -5,6 +6,18 @@ namespace Larder.Cli.Configuration;
 /// <summary>The arguments of the cache's own directives.</summary>
 internal static class CacheValues
 {
+    public static ClusterAddress Cluster(Statement line)
+    {
+        try
+        {
+            return ClusterAddress.Parse(line.One("a Redis connection string, such as 127.0.0.1:6379"), line.ServerRoot);
+        }
+        catch (FormatException fault)
+        {
+            throw line.Fault(fault.Message);
+        }
+    }
+
     /// <summary>The path prefix that CacheEnable turns the cache on for.</summary>
     public static string Enable(Statement line, Section section)
     {

@@ -23,6 +23,7 @@ internal static class DirectiveTable
         Of("CacheMaxFileSize", Everywhere, Size, (s, v) => s.Cache.MaxFileSize = v),
         Of("CacheReadSize", Everywhere, Size, (s, v) => s.Cache.ReadSize = v),
         Of("CacheReadTime", Everywhere, Milliseconds, (s, v) => s.Cache.ReadTime = v),
+        Of("CacheCluster", Server, CacheValues.Cluster, (s, v) => s.Cluster = v),
         Of("EnableSendfile", Everywhere, Flag, (s, v) => s.EnableSendfile = v),
 
         // What is cached, and for how long.

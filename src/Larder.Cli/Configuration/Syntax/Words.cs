@@ -60,8 +60,9 @@ internal static class Words
             throw new DirectiveException($"this line has a curly quote ({word[curly]}), as word processors and web pages write them. Retype it as a straight quote (\").");
         }
 
+        // The word is not shown, since it may hold a password.
         return word.Any(c => c is '\u00A0' or '\u202F' or '\u2007')
-            ? throw new DirectiveException($"\"{word}\" holds a non-breaking space, as web pages write them. Retype it as an ordinary space.")
+            ? throw new DirectiveException("a quoted value on this line holds a non-breaking space, as web pages write them. Retype it as an ordinary space.")
             : word;
     }
 }

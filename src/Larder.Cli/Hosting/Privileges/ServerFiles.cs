@@ -65,7 +65,7 @@ internal sealed class ServerFiles : IDisposable
         site.CustomLogs.Select(log => log.Path).Append(site.ErrorLog)
             .Where(path => path is not (LogValues.StandardOutput or LogValues.StandardError)).Select(path => (path, FileAccess.Write))
             .Concat(new[] { site.CertificateFile, site.CertificateKeyFile, site.CertificateChainFile, site.OriginAuthorityFile }
-                .OfType<string>().Select(path => (path, FileAccess.Read)));
+                .OfType<string>().Concat(site.Cluster?.Files ?? []).Select(path => (path, FileAccess.Read)));
 
     private FileStream? AskKeeper(string path, FileAccess access)
     {

@@ -45,7 +45,7 @@ public sealed class OutageTests
         await one.LookAsync("/stored");
         await one.Site.SendAsync("PUT", "/changed");
         await one.StopAsync();
-        Assert.Equal(0, (await ChildProcess.RunAsync(Outside.Program("htcacheclean"), "-t", "-r", "-l1", "-L1", "-p", one.Site.Options.CacheRoot!)).ExitCode);
+        await CleanAllAsync(one.Site.Options.CacheRoot!);
         Assert.Equal((0, 3), (one.Site.Files("*.header").Length, Directory.GetFiles(one.StateFolder).Length));
         await one.RestartAsync();
         await ReconnectAsync(redis, one, two);
@@ -100,6 +100,14 @@ public sealed class OutageTests
         await node.SentAsync();
 
         Assert.Contains("/a?", await redis.RunAsync("XREVRANGE", PurgeStream.Key, "+", "-", "COUNT", "1"));
+    }
+
+    private static async Task CleanAllAsync(string root)
+    {
+        // Started by root, htcacheclean wants the user who owns the cache.
+        string[] user = Environment.IsPrivilegedProcess ? ["-u", "nobody"] : [];
+        await (user is [] ? Task.CompletedTask : ChildProcess.RunAsync("chown", "-R", "nobody", root));
+        Assert.Equal(new(0, "", ""), await ChildProcess.RunAsync(Outside.Program("htcacheclean"), ["-t", "-r", "-l1", "-L1", "-p", root, .. user]));
     }
 
     private static async Task<Node> CutOffAsync(RedisServer redis, OutboxLimits? limits = null)

@@ -56,7 +56,7 @@ internal static class Loopback
         }
     }
 
-    private sealed class NoSignals : IHostLifetime
+    public sealed class NoSignals : IHostLifetime
     {
         public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 

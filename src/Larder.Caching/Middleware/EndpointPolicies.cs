@@ -2,6 +2,7 @@ using System.Runtime.CompilerServices;
 using Microsoft.AspNetCore.Authorization;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Mvc;
+using Microsoft.AspNetCore.Mvc.Authorization;
 using Microsoft.AspNetCore.Mvc.Filters;
 using Microsoft.Extensions.Logging;
 using Microsoft.Extensions.Options;
@@ -78,8 +79,8 @@ internal sealed partial class EndpointPolicies
 
     private static bool IsGuardingFilter(object item) => item switch
     {
-        // The scheme is part of the key.
-        RequireHttpsAttribute => false,
+        // The scheme is part of the key, and the framework's own filter yields to AllowAnonymous.
+        RequireHttpsAttribute or AuthorizeFilter => false,
         ServiceFilterAttribute filter => IsGuardingFilterType(filter.ServiceType),
         TypeFilterAttribute filter => IsGuardingFilterType(filter.ImplementationType),
         _ => item is IAuthorizationFilter or IAsyncAuthorizationFilter,
@@ -88,8 +89,9 @@ internal sealed partial class EndpointPolicies
     private static bool IsGuardingFilterType(Type type) => type.IsAssignableTo(typeof(IAuthorizationFilter)) || type.IsAssignableTo(typeof(IAsyncAuthorizationFilter));
 
     private Guard GuardOf(EndpointMetadataCollection metadata) =>
-        metadata.GetMetadata<IAllowAnonymous>() is not null ? Guard.None
-        : metadata.Any(IsGuardingFilter) ? Guard.Filter
+        metadata.Any(IsGuardingFilter) ? Guard.Filter
+        : metadata.GetMetadata<IAllowAnonymous>() is not null ? Guard.None
+        : metadata.GetMetadata<AuthorizeFilter>() is not null ? Guard.Filter
         : _hasFallbackPolicy || metadata.Any(item => item is IAuthorizeData or AuthorizationPolicy or IAuthorizationRequirementData) ? Guard.Middleware
         : Guard.None;
 

@@ -32,13 +32,13 @@ internal sealed partial class LarderMiddleware
         (_next, _engine, _policies, _vary) = (next, services.GetRequiredService<CacheEngine>(), services.GetRequiredService<EndpointPolicies>(), new(services));
         _logger = services.GetRequiredService<ILoggerFactory>().CreateLogger("Larder.Middleware");
         _hasAuthentication = services.GetService<IAuthenticationSchemeProvider>() is not null;
-        _aside = new(_engine.Caches[0], _policies.Default.Open!, ServerIdentity.Anonymous, next);
-        _newScope = options => new(_aside.Cache, options, _aside.Server, RunApplicationAsync)
+        _newScope = options => new(_engine.Caches[0], options, ServerIdentity.Anonymous, RunApplicationAsync)
         {
             Sendfile = true,
             IsSignedIn = options.IsBehindAuthorization ? _ => true : MayBeSignedIn,
             WhenStoring = OptionsForStoring,
         };
+        _aside = _newScope(_policies.Default.Open!);
     }
 
     public Task InvokeAsync(HttpContext context)

@@ -1,9 +1,5 @@
-using System.Security.Claims;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
-using Microsoft.AspNetCore.Http.Features.Authentication;
-using Microsoft.AspNetCore.Routing;
-using Microsoft.Extensions.DependencyInjection;
 
 namespace Larder.Serving.Fetching;
 
@@ -14,10 +10,7 @@ internal sealed class DetachedRequest
     private readonly HttpRequestFeature _line;
     private readonly HttpConnectionFeature _connection;
     private readonly KeyValuePair<object, object?>[] _items;
-    private readonly KeyValuePair<string, object?>[] _routeValues;
-    private readonly Endpoint? _endpoint;
-    private readonly ClaimsPrincipal? _user;
-    private readonly IServiceScopeFactory? _services;
+    private readonly ApplicationState? _application;
 
     public DetachedRequest(HttpContext context, Visit visit)
     {
@@ -34,10 +27,7 @@ internal sealed class DetachedRequest
             LocalPort = connection.LocalPort,
         };
         _items = [.. features.Get<IItemsFeature>()?.Items ?? Enumerable.Empty<KeyValuePair<object, object?>>()];
-        _endpoint = context.GetEndpoint();
-        _routeValues = _endpoint is null ? [] : [.. context.Request.RouteValues];
-        _user = features.Get<IHttpAuthenticationFeature>()?.User;
-        _services = context.RequestServices?.GetService<IServiceScopeFactory>();
+        _application = context.RequestServices is null ? null : new(context);
     }
 
     /// <summary>Runs work on a new context for the request, as a GET, with a service scope of its own.</summary>
@@ -55,14 +45,8 @@ internal sealed class DetachedRequest
         features.Set<IHttpResponseFeature>(response);
         features.Set<IHttpRequestBodyDetectionFeature>(response);
         features.Set<IHttpResponseBodyFeature>(new StreamResponseBodyFeature(Stream.Null));
-        var context = new DefaultHttpContext(features) { ServiceScopeFactory = _services!, Items = _items.ToDictionary() };
-        context.SetEndpoint(_endpoint);
-        context.Request.RouteValues = new RouteValueDictionary(_routeValues);
-        if (_user is not null)
-        {
-            context.User = _user;
-        }
-
+        var context = new DefaultHttpContext(features) { Items = _items.ToDictionary() };
+        _application?.Enter(context);
         try
         {
             await work(context);
@@ -70,6 +54,7 @@ internal sealed class DetachedRequest
         finally
         {
             await response.FinishAsync();
+            _application?.Leave();
         }
     }
 

@@ -109,9 +109,9 @@ internal sealed class ChildProcess : IAsyncDisposable
         }
     }
 
-    public async Task<Finished> WaitAsync()
+    public async Task<Finished> WaitAsync(TimeSpan? patience = null)
     {
-        await Task.WhenAll(_process.WaitForExitAsync(), _reading).WaitAsync(Patience);
+        await Task.WhenAll(_process.WaitForExitAsync(), _reading).WaitAsync(patience ?? Patience);
         return new(_process.ExitCode, Read(_output), Read(_error));
     }
 

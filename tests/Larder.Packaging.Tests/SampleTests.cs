@@ -1,0 +1,37 @@
+namespace Larder.Packaging.Tests;
+
+public sealed class SampleTests
+{
+    [Fact]
+    public async Task MinimalApi_CachesEachOfItsPages_AndPurgesByTag()
+    {
+        await using var api = await WebProcess.StartSampleAsync("MinimalApi");
+        foreach (var path in new[] { "/prices/jam", "/prices/tea", "/catalogue", "/report" })
+        {
+            var (first, second) = (await api.GetAsync(path), await api.GetAsync(path));
+
+            Assert.Equal((200, first.Body, path != "/report"), (second.Status, second.Body, second.IsHit));
+        }
+
+        using var put = await api.Client.PutAsync("/prices/jam?price=4", null);
+
+        Assert.Equal("""{"purged":3}""", await put.Content.ReadAsStringAsync());
+        Assert.Contains("\"price\":4,", (await api.GetAsync("/prices/jam")).Body, StringComparison.Ordinal);
+        Assert.Contains("\"total\":6.2", (await api.GetAsync("/report")).Body, StringComparison.Ordinal);
+        Assert.Equal(0, (await api.StopAsync()).ExitCode);
+    }
+
+    [Fact]
+    public async Task YarpGateway_FollowsItsRoutesMetadata_AndAnswersWithoutItsOrigin()
+    {
+        await using var api = await WebProcess.StartSampleAsync("MinimalApi");
+        await using var gateway = await WebProcess.StartSampleAsync("YarpGateway", $"--ReverseProxy:Clusters:shop:Destinations:one:Address={api.Url}");
+        var (price, catalogue, report) = (await gateway.GetAsync("/prices/jam"), await gateway.GetAsync("/catalogue"), await gateway.GetAsync("/report"));
+
+        await api.StopAsync();
+
+        Assert.Equal((200, 200, 200, 2_288_890), (price.Status, catalogue.Status, report.Status, catalogue.Bytes.Length));
+        Assert.Equal((price.Body, catalogue.Body, 502), ((await gateway.GetAsync("/prices/jam")).Body, (await gateway.GetAsync("/catalogue")).Body, (await gateway.GetAsync("/report")).Status));
+        Assert.Null(report["Cache-Status"]);
+    }
+}

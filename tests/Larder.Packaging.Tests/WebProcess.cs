@@ -1,0 +1,35 @@
+using System.Diagnostics;
+
+namespace Larder.Packaging.Tests;
+
+/// <summary>A built ASP.NET Core application, running on a free port with a cache folder of its own.</summary>
+internal sealed class WebProcess(ChildProcess process, TempFolder folder, Uri url) : ServerProcess(process, folder, url)
+{
+    public static Task<WebProcess> StartSampleAsync(string name, params string[] settings)
+    {
+        var (here, project) = (new DirectoryInfo(AppContext.BaseDirectory), Path.Combine(Outside.Repository, "samples", name));
+        return StartAsync(project, Path.Combine("bin", here.Parent!.Name, here.Name, name + ".dll"), settings);
+    }
+
+    public static async Task<WebProcess> StartAsync(string project, string assembly, params string[] settings)
+    {
+        var folder = new TempFolder();
+        var process = new ChildProcess(new ProcessStartInfo("dotnet", [assembly, "--Urls=http://127.0.0.1:0", $"--Larder:CacheRoot={folder.Path}", .. settings])
+        {
+            WorkingDirectory = project,
+            Environment = { ["DOTNET_EnableDiagnostics"] = "0" },
+        });
+        try
+        {
+            return new(process, folder, new((await process.WaitForAsync("Now listening on: (.*)\n")).Groups[1].Value));
+        }
+        catch (InvalidOperationException)
+        {
+            await process.DisposeAsync();
+            folder.Dispose();
+            throw;
+        }
+    }
+
+    public async Task<Received> GetAsync(string target) => await Received.ReadAsync(await Client.GetAsync(target));
+}

@@ -18,6 +18,7 @@ var root = new RootCommand("Larder, a disk-backed HTTP cache.")
     ListCommand.Create(),
     StatsCommand.Create(),
     InspectCommand.Create(),
+    WarmCommand.Create(),
     PurgeCommand.Create(),
     VerifyCommand.Create(),
     VerifyCommand.CreateAdopt(),

@@ -66,6 +66,9 @@ internal sealed class LarderProcess : ServerProcess
 
     public static Task<Finished> RunAsync(Launch launch, params string[] arguments) => ChildProcess.RunAsync(launch.With(arguments));
 
+    /// <summary>The address of its admin listener, which it must have.</summary>
+    public async Task<Uri> AdminUrlAsync() => new((await Process.WaitForAsync("Dashboard on (.*)\n")).Groups[1].Value);
+
     /// <summary>Sends SIGKILL and waits for the end.</summary>
     public Task<Finished> KillAsync() => Process.KillAsync();
 

@@ -23,6 +23,11 @@ internal sealed class Telemetry : IDisposable
         Meter.CreateObservableCounter("larder.requests", MeasureRequests, "{request}", "Requests that have ended, by outcome and reason.");
         Meter.CreateObservableCounter("larder.sent", MeasureSent, "By", "Bytes of body sent to clients, by where the response came from.");
         Meter.CreateObservableCounter("larder.origin.received", () => Traffic.Read().Received, "By", "Bytes of body received from the origin, in the background too.");
+        Meter.CreateObservableGauge("larder.size", () => PerCache(cache => cache.Keeper.Status.Size), "By", "Disk space that the cache takes, with its folders and drafts.");
+        Meter.CreateObservableGauge("larder.size.limit", () => PerCache(cache => cache.Keeper.Status.Limits.MaxSize), "By", "Disk space that the cache may take; 0 is no limit.");
+        Meter.CreateObservableGauge("larder.inodes", () => PerCache(cache => cache.Keeper.Status.Inodes), "{inode}", "Files and folders in the cache.");
+        Meter.CreateObservableGauge("larder.entries", () => PerCache(cache => cache.Keeper.Status.Entries), "{entry}", "Stored responses.");
+        Meter.CreateObservableCounter("larder.evictions", () => PerCache(cache => cache.Keeper.Status.Evictions), "{entry}", "Entries and slices removed to keep within the limits.");
         Meter.CreateObservableCounter("larder.damaged", () => PerCache(cache => cache.Store.Health.DamagedEntries), "{entry}", "Entries that were found damaged and dropped.");
         Meter.CreateObservableGauge("larder.disk.failing", () => PerCache(cache => cache.Store.Health.Problem is null ? 0 : 1), null, "1 while the cache's disk is failing.");
     }

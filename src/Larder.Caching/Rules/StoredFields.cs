@@ -128,9 +128,10 @@ internal static class StoredFields
     public static string[] Tags(Fields fields)
     {
         var (keys, tags) = (fields["Surrogate-Key"], fields["Cache-Tag"]);
-        const StringSplitOptions Tidy = StringSplitOptions.RemoveEmptyEntries | StringSplitOptions.TrimEntries;
+
+        // Only blanks are trimmed: in UTF-8, a letter can end in a byte that is white space in Latin-1.
         return keys.Count + tags.Count == 0
             ? []
-            : [.. keys.SelectMany(line => line!.Split([' ', '\t'], Tidy)).Concat(tags.SelectMany(line => line!.Split(',', Tidy))).Distinct()];
+            : [.. keys.SelectMany(line => line!.Split(' ', '\t')).Concat(tags.SelectMany(line => line!.Split(','))).Select(tag => tag.Trim(' ', '\t')).Where(tag => tag.Length > 0).Distinct()];
     }
 }

@@ -36,7 +36,9 @@ internal sealed class Cache(Store store, BackgroundWork background) : IDisposabl
     }
 
     /// <summary>Purges this cache, and returns the number of entries. Throws if the disk fails.</summary>
-    public Task<int> PurgeAsync(Purge purge) => store.Disk.RunAsync(() => new Purger(store, Keeper).Run(purge));
+    public Task<int> PurgeAsync(Purge purge) => PurgeTogetherAsync([purge]);
+
+    public Task<int> PurgeTogetherAsync(Purge[] purges) => store.Disk.RunAsync(() => new Purger(store, Keeper).Run(purges));
 
     /// <summary>Purges a URL that an unsafe request has changed. A failing disk does not fail the request.</summary>
     public Task InvalidateAsync(string key) => store.Disk.RunAsync(() =>

@@ -111,12 +111,15 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
     }
 
     /// <summary>Purges every open cache, and tells the fleet. Once this has completed, no new request gets the old content. Throws if a disk fails.</summary>
-    public async Task<PurgeResult> PurgeAsync(Purge purge)
+    public Task<PurgeResult> PurgeAsync(Purge purge) => PurgeTogetherAsync([purge]);
+
+    /// <summary>Likewise for several purges of one kind and softness, which share a scan.</summary>
+    public async Task<PurgeResult> PurgeTogetherAsync(Purge[] purges)
     {
         // The relay comes first: a cache that is opened in between then gets the purge from the fleet.
-        var spreading = Relay?.SpreadAsync(purge);
-        var count = (await Task.WhenAll(Caches.Select(cache => cache.PurgeAsync(purge)))).Sum();
-        return new(count, spreading is null ? null : await spreading);
+        var spreading = Relay is { } relay ? Task.WhenAll(purges.Select(relay.SpreadAsync)) : null;
+        var count = (await Task.WhenAll(Caches.Select(cache => cache.PurgeTogetherAsync(purges)))).Sum();
+        return new(count, spreading is null ? null : !(await spreading).Contains(false));
     }
 
     public async ValueTask DisposeAsync()

@@ -9,7 +9,7 @@ internal static class DemoCommand
     {
         var starter = new StarterFlags();
         starter.CacheRoot.Description = "Where to store; by default a temporary folder that is removed afterwards.";
-        var command = new Command("demo", "Run Larder in front of a slow sample site, to see a miss turn into a hit.") { starter.Listen, starter.CacheRoot };
+        var command = new Command("demo", "Run Larder in front of a slow sample site, to see a miss turn into a hit.") { starter.Listen, starter.AdminListen, starter.CacheRoot };
         command.SetAction(flags => RunAsync(starter, flags).GetAwaiter().GetResult());
         return command.WithExamples("larder demo", "larder demo --listen 9000");
     }

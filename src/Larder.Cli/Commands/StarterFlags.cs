@@ -13,6 +13,7 @@ internal sealed class StarterFlags
     {
         Check(Origin, line => ProxyRule.Parse(line with { Arguments = ["/", .. line.Arguments] }, new(Contexts.Server, default)).Origin ?? throw line.Fault("takes a URL."));
         Check(Listen, ListenAddress.Parse);
+        Check(AdminListen, line => AdminAddress.Parse(line)!);
         Check(CacheRoot, Values.Path);
         Check(MaxSize, line => Values.Size(line));
     }
@@ -22,6 +23,12 @@ internal sealed class StarterFlags
     public Option<string> Listen { get; } = new("--listen")
     {
         Description = "Where to listen; 127.0.0.1:8080 by default. A port alone is on 127.0.0.1, *:PORT is on every address, and port 0 picks a free one.",
+        HelpName = "ADDR",
+    };
+
+    public Option<string> AdminListen { get; } = new("--admin-listen")
+    {
+        Description = $"Where the dashboard and the admin API listen, or off; by default 127.0.0.1:{AdminAddress.DefaultPort} or a free port. Beyond loopback, set {AdminAddress.TokenVariable}.",
         HelpName = "ADDR",
     };
 
@@ -37,7 +44,7 @@ internal sealed class StarterFlags
         HelpName = "SIZE",
     };
 
-    public Option[] All => [Origin, Listen, CacheRoot, MaxSize];
+    public Option[] All => [Origin, Listen, AdminListen, CacheRoot, MaxSize];
 
     /// <summary>The configuration, as <c>larder init</c> prints it and <c>larder serve --origin</c> runs it.</summary>
     public string Text(ParseResult flags, string origin, string? defaultRoot = null)
@@ -45,12 +52,18 @@ internal sealed class StarterFlags
         var url = Words.Quote(origin.TrimEnd('/') + "/");
         var listen = flags.GetValue(Listen) ?? "8080";
         var root = Path.GetFullPath(flags.GetValue(CacheRoot) ?? defaultRoot ?? DefaultRoot(new(origin)));
+        var hasToken = !string.IsNullOrEmpty(Environment.GetEnvironmentVariable(AdminAddress.TokenVariable));
         return $"""
             # Larder's configuration, in Apache's syntax. Check it with "larder check --config FILE"
             # and run it with "larder serve --config FILE".
 
             # 127.0.0.1 is for this machine only; a port alone, as in "Listen 80", is for everyone.
             Listen {(listen.All(char.IsAsciiDigit) ? $"127.0.0.1:{listen}" : listen)}
+
+            # The dashboard, purging and metrics. Without a port: {AdminAddress.DefaultPort} or, if that is in use, a free one.
+            # Any address but loopback needs a token.
+            CacheAdminListen {Words.Quote(flags.GetValue(AdminListen) ?? "127.0.0.1")}
+            {(hasToken ? "" : "# ")}CacheAdminToken ${"{" + AdminAddress.TokenVariable + "}"}
 
             # Every request goes to this origin, and its redirects are made to point back here.
             ProxyPass / {url}

@@ -31,6 +31,7 @@ internal static class ConfigChecks
 
         CheckSharedRoots(reachable, problems);
         CheckListeners(config, problems);
+        AdminAddress.Check(config.Main.Settings, problems);
     }
 
     private static void CheckCache(SiteConfig site, Problems problems)

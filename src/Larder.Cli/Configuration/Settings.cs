@@ -29,6 +29,10 @@ internal sealed class Settings
 
     public ListenAddress[] Listen { get; set; } = [];
 
+    public AdminAddress? AdminListen { get; set; }
+
+    public string? AdminToken { get; set; }
+
     public ServerIdentity? ServerName { get; set; }
 
     public string[] ServerAliases { get; set; } = [];

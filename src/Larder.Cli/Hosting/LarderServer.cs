@@ -35,6 +35,9 @@ internal sealed class LarderServer : IAsyncDisposable
 
     public Listener[] Listeners { get; private set; } = [];
 
+    /// <summary>Null without CacheAdminListen.</summary>
+    public AdminServer? Admin { get; private set; }
+
     /// <summary>The sites and the configuration in force.</summary>
     public Routes Routes => _application!.Routes;
 
@@ -49,6 +52,11 @@ internal sealed class LarderServer : IAsyncDisposable
 
         // 1. What may need root: ports, logs, keys.
         Listeners = problems.HasErrors ? [] : Bind(config.Listeners, problems);
+        if (!problems.HasErrors && config.Main.Settings.AdminListen is { } admin)
+        {
+            problems.Try(admin.Address.Place, () => Attach(Admin = AdminServer.Bind(admin)));
+        }
+
         if (problems.HasErrors)
         {
             return false;
@@ -75,6 +83,7 @@ internal sealed class LarderServer : IAsyncDisposable
         await (_fleet?.StartedAsync() ?? Task.CompletedTask);
 
         // 3. Whatever runs beside the sites starts here, before the first request, and is passed to Attach.
+        await (Admin?.StartAsync(this) ?? Task.CompletedTask);
         await _web.Services.GetRequiredService<IServer>().StartAsync(_application!, CancellationToken.None);
         return true;
     }
@@ -222,6 +231,11 @@ internal sealed class LarderServer : IAsyncDisposable
         if (!config.Listeners.Select(Shape).SequenceEqual(Listeners.Select(listener => Shape(listener.Address))))
         {
             problems.Error(config.Listeners[0].Place, "a change to Listen, or to which addresses speak TLS, needs a restart.");
+        }
+
+        if ($"{before.AdminListen}" != $"{after.AdminListen}")
+        {
+            problems.Error(after.PlaceOf("CacheAdminListen") ?? config.Main.Place, "a change to CacheAdminListen needs a restart.");
         }
 
         if ((before.User, before.Group, before.PidFile) != (after.User, after.Group, after.PidFile) || RequestLimits.Of(Routes.Config) != RequestLimits.Of(config))

@@ -32,6 +32,8 @@ internal sealed class Routes
 
     public IEnumerable<Site> Sites => _sites.Values;
 
+    public IEnumerable<(int Port, SiteGroup Group)> Groups => _groups.Select(pair => (pair.Key.Port, pair.Value));
+
     public SiteGroup At(IPAddress? local, int port) =>
         _groups.GetValueOrDefault((local is { IsIPv4MappedToIPv6: true } ? local.MapToIPv4() : local, port)) ?? _groups[(null, port)];
 }

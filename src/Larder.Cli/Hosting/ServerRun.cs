@@ -74,6 +74,10 @@ internal static partial class ServerRun
         }
 
         Console.WriteLine($"Listening on {string.Join(" and ", server.Listeners.Select(listener => listener.Url))}");
+        if (server.Admin is { } admin)
+        {
+            Console.WriteLine($"Dashboard on {admin.Url}");
+        }
     }
 
     [UnsupportedOSPlatform("windows")]

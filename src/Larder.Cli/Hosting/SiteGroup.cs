@@ -10,20 +10,19 @@ internal sealed class SiteGroup(Site[] sites)
         [.. sites.SelectMany(site => site.Settings.ServerAliases.Prepend(site.Config.Identity.Name).Select(name => (name, site)))];
 
     /// <summary>The first site whose name or alias matches a Host header or a TLS server name; failing that, the first site.</summary>
-    public Site Find(string host)
+    public Site Find(string host) => (sites.Length > 1 ? Named(host) : null) ?? sites[0];
+
+    public Site? Named(string host)
     {
-        if (sites.Length > 1)
+        var name = HostNames.Split(host).Host.AsSpan().Trim("[]").TrimEnd('.');
+        foreach (var (pattern, site) in _names)
         {
-            var name = HostNames.Split(host).Host.AsSpan().Trim("[]").TrimEnd('.');
-            foreach (var (pattern, site) in _names)
+            if (FileSystemName.MatchesSimpleExpression(pattern, name))
             {
-                if (FileSystemName.MatchesSimpleExpression(pattern, name))
-                {
-                    return site;
-                }
+                return site;
             }
         }
 
-        return sites[0];
+        return null;
     }
 }

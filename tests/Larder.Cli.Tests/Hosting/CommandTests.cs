@@ -34,7 +34,8 @@ public sealed class CommandTests : IDisposable
             }
 
             await nginx.StopAsync();
-            Assert.Equal(new(0, $"Caching in {_folder.Path}/larder/http-127.0.0.1-{nginx.Port}\nListening on http://127.0.0.1:{larder.Port}\n", ""), await larder.StopAsync());
+            var admin = await larder.AdminUrlAsync();
+            Assert.Equal(new(0, $"Caching in {_folder.Path}/larder/http-127.0.0.1-{nginx.Port}\nListening on http://127.0.0.1:{larder.Port}\nDashboard on http://127.0.0.1:{admin.Port}\n", ""), await larder.StopAsync());
         }
     }
 

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Larder.Cli.Configuration;
 using Larder.Upkeep;
 
 namespace Larder.Cli.Commands.Caches;
@@ -33,14 +34,22 @@ internal static class PurgeCommand
         var tags = new Option<string[]>("--tag") { Description = "Every entry with this Surrogate-Key or Cache-Tag. May be repeated.", HelpName = "TAG" };
         var all = new Option<bool>("--all") { Description = "Every entry." };
         var soft = new Option<bool>("--soft") { Description = "Keep the entries, but have the origin confirm each before its next use." };
-        var command = cache.AddTo(new("purge", "Remove entries from a cache.") { urls, prefixes, tags, all, soft });
+        var server = new Option<string>("--server")
+        {
+            Description = $"Purge through a running server's admin listener, which reaches its memory, its fetches and its fleet too. A token is read from {AdminAddress.TokenVariable}.",
+            HelpName = "URL",
+        };
+        var command = cache.AddTo(new("purge", "Remove entries from a cache.") { urls, prefixes, tags, all, soft, server });
         command.SetAction(flags => CacheFlags.Guard(() =>
         {
             TypedPurge[] orders = [.. Of(PurgeKind.Url, flags.GetValue(urls)), .. Of(PurgeKind.Prefix, flags.GetValue(prefixes)),
                 .. Of(PurgeKind.Tag, flags.GetValue(tags)), .. Of(PurgeKind.All, flags.GetValue(all) ? [""] : [])];
             Check(orders);
             using var report = new Report(flags.GetValue(cache.Json));
-            Print(report, orders, InFolders(cache.Find(flags), orders, report));
+            using var client = flags.GetValue(server) is not { } address ? null
+                : Array.Find(cache.Places, place => flags.GetResult(place) is not null) is { } folder ? throw new CommandException($"--server and {folder.Name} each name a cache. Give one of them.")
+                : new AdminClient(address);
+            Print(report, orders, client is null ? InFolders(cache.Find(flags), orders, report) : [.. orders.Select(client.Purge)], client?.HasSpread);
             return 0;
 
             IEnumerable<TypedPurge> Of(PurgeKind kind, string[]? values) => (values ?? []).Select(value => new TypedPurge(kind, value, flags.GetValue(soft)));
@@ -48,6 +57,7 @@ internal static class PurgeCommand
         return command.WithExamples(
             "larder purge https://example.com/news https://example.com/",
             "larder purge --prefix https://example.com/img/ --cache-root /var/cache/larder",
+            "larder purge --tag product-42 --server http://127.0.0.1:9380",
             "larder purge --tag product-42 --soft --config /etc/larder/larder.conf");
     }
 
@@ -100,10 +110,15 @@ internal static class PurgeCommand
         return counts;
     }
 
-    private static void Print(Report report, TypedPurge[] orders, int[] counts)
+    private static void Print(Report report, TypedPurge[] orders, int[] counts, bool? hasSpread)
     {
         report.Json?.WriteStartObject();
         report.Json?.WriteNumber("count", counts.Sum());
+        if (hasSpread is { } spread)
+        {
+            report.Json?.WriteBoolean("spread", spread);
+        }
+
         report.Json?.WriteEndObject();
         foreach (var (order, count) in orders.Zip(counts))
         {
@@ -111,6 +126,11 @@ internal static class PurgeCommand
             report.Line(order.Kind != PurgeKind.Url ? $"{verb}: {Report.Entries(count)} {order}"
                 : count == 0 ? $"Not cached: {order}"
                 : $"{verb}: {order}{(count > 1 ? $" ({count} variants)" : "")}");
+        }
+
+        if (hasSpread == false)
+        {
+            report.Note("The other nodes have not been told yet. They will be when the server reaches Redis again.");
         }
     }
 }

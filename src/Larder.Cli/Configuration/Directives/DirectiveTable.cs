@@ -63,6 +63,10 @@ internal static class DirectiveTable
         Of("AllowEncodedSlashes", Site, Choice("On", "Off", "NoDecode"), (s, v) => s.AllowEncodedSlashes = v != "Off"),
         Of("TraceEnable", Site, Choice("On", "Off", "extended"), (s, v) => s.TraceEnable = v != "Off"),
 
+        // The admin listener.
+        Of("CacheAdminListen", Server, AdminAddress.Parse, (s, v) => s.AdminListen = v),
+        Of("CacheAdminToken", Server, AdminAddress.ParseToken, (s, v) => s.AdminToken = v),
+
         // Proxying.
         Of("ProxyPass", Url, ProxyRule.Parse, (s, v) => s.ProxyPass = v.InLocation ? [v, .. s.ProxyPass] : [.. s.ProxyPass, v]),
         Of("ProxyPassReverse", Url, ReverseRule.Parse, (s, v) => s.ProxyPassReverse = [.. s.ProxyPassReverse, v]),

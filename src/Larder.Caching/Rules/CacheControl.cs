@@ -80,21 +80,22 @@ internal sealed class CacheControl
         }
 
         var control = new CacheControl { Directives = Directives.Present };
+        var hasWrongType = false;
         foreach (var (name, (kind, value)) in members)
         {
             var takesSeconds = name is "max-age" or "s-maxage" or "stale-while-revalidate" or "stale-if-error";
             if (takesSeconds && (kind != ItemKind.Integer || value.StartsWith('-')))
             {
-                return null;
+                hasWrongType = true;
             }
-
-            if (kind != ItemKind.False)
+            else if (kind != ItemKind.False)
             {
-                control.Apply(name, kind is ItemKind.Integer or ItemKind.String ? value : null);
+                control.Apply(name, kind == ItemKind.True ? null : value);
             }
         }
 
-        return control;
+        // With a number that cannot be used, the field is good only for what it forbids.
+        return !hasWrongType || control.Has(Directives.NoStore | Directives.Private | Directives.NoCache) ? control : null;
     }
 
     private void Read(ReadOnlySpan<char> member)
@@ -108,23 +109,19 @@ internal sealed class CacheControl
         {
             var argument = member[(end + 1)..];
             Apply(member[..end], argument is ['"', .. var quoted, '"'] ? Unescape(quoted) : argument.ToString());
-            ReadMispunctuated(argument.Contains('"') ? default : argument);
+            ReadMispunctuated(argument);
         }
         else
         {
-            // Text that is not a directive can forbid, but not permit.
-            if (!member[..end].Equals("public", StringComparison.OrdinalIgnoreCase))
-            {
-                Apply(member[..end], "");
-            }
-
-            ReadMispunctuated(member.Contains('"') ? default : member[end..]);
+            Apply(member[..end], "");
+            ReadMispunctuated(member[end..]);
         }
     }
 
     // People write "max-age=60; private". What they meant to forbid stays forbidden.
     private void ReadMispunctuated(ReadOnlySpan<char> text)
     {
+        text = text[(text.LastIndexOf('"') + 1)..];
         foreach (var range in text.SplitAny("; \t"))
         {
             var word = text[range];
@@ -169,6 +166,8 @@ internal sealed class CacheControl
             case "private":
                 Directives |= Withhold(argument) ? Directives.PrivateFields : Directives.Private;
                 break;
+            case "public" or "must-understand" when argument is not null:
+                break; // Text that is not quite a directive can forbid, but not permit.
             case var other:
                 Directives |= FlagOf(other);
                 break;

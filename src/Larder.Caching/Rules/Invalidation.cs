@@ -1,3 +1,6 @@
+using System.Text;
+using System.Web;
+
 namespace Larder.Rules;
 
 /// <summary>What an unsafe request makes obsolete (RFC 9111 §4.4).</summary>
@@ -34,8 +37,18 @@ internal static class Invalidation
                 return null;
             }
 
-            var ownPort = server.Port is { } port && requestAuthority.EndsWith($":{port}", StringComparison.Ordinal) && url.Split('/')[2].LastIndexOf(':') < 0;
-            return (ownPort ? WithoutPort(authority) == WithoutPort(requestAuthority) : authority == requestAuthority) ? target : null;
+            var host = url.Split('/', '?')[2];
+            if (server.Port is { } port && requestAuthority.EndsWith($":{port}", StringComparison.Ordinal) && host.LastIndexOf(':') <= host.LastIndexOf(']'))
+            {
+                authority = $"{authority[..authority.LastIndexOf(':')]}:{port}";
+            }
+
+            if (!authority.Equals(requestAuthority, StringComparison.OrdinalIgnoreCase))
+            {
+                return null;
+            }
+
+            url = target;
         }
 
         // RFC 3986 §5.2, on the text as written: System.Uri would rewrite escapes, and so name another key.
@@ -47,7 +60,12 @@ internal static class Invalidation
             : RemoveDotSegments(path[0] == '/' ? path : basePath[..(basePath.LastIndexOf('/') + 1)] + path) + query;
     }
 
-    private static string WithoutPort(string authority) => authority[..authority.LastIndexOf(':')];
+    /// <summary>A target with its path percent-decoded, as it is keyed under <c>CacheQuickHandler Off</c>.</summary>
+    public static string Decoded(string target)
+    {
+        var mark = target.IndexOf('?', StringComparison.Ordinal) is >= 0 and var at ? at : target.Length;
+        return HttpUtility.UrlDecode(target[..mark].Replace("+", "%2B", StringComparison.Ordinal), Encoding.Latin1) + target[mark..];
+    }
 
     private static string RemoveDotSegments(string path)
     {

@@ -85,6 +85,12 @@ internal sealed class Response
     /// <summary>RFC 9111 §4.2.2.</summary>
     public long EstimatedLifetime(LarderOptions options)
     {
+        // Pragma has no defined meaning in a response (§5.4), but it is reason enough not to guess.
+        if (Targeted is null && CacheControl.Parse(Fields[HeaderNames.Pragma]).Has(Directives.NoCache))
+        {
+            return 0;
+        }
+
         if (HttpDate.Parse(Fields.First(HeaderNames.LastModified), ResponseTime) is { } modified && modified < Date)
         {
             var share = (long)Math.Min((Date - modified) * options.LastModifiedFactor, FieldSyntax.MaxSeconds * HttpDate.Second);

@@ -57,9 +57,12 @@ internal static class Reuse
             _ when refused || stored.Has(Traits.MustRevalidate) => new(Use.Revalidate, Reason.Expired), // §4.2.4
 
             // A client that sets max-age or max-stale has said how stale a response it takes (§5.2.1.1, §5.2.1.2).
-            _ when -left < stored.StaleWhileRevalidate && (request.MaxStale is { } most ? -left <= most * HttpDate.Second : request.MaxAge is null) =>
+            _ when -left < stored.StaleWhileRevalidate && !request.Has(Directives.NoStore) &&
+                (request.MaxStale is { } most ? -left <= most * HttpDate.Second : request.MaxAge is null) =>
                 new(Use.ServeAndRefresh, Reason.StaleWhileRevalidate), // RFC 5861 §3
-            _ when -left <= request.MaxStale * HttpDate.Second => new(Use.Serve, Reason.StaleAccepted), // §5.2.1.2
+
+            // A page that was never fresh may be someone's own, and a stranger does not get it by asking.
+            _ when stored.Lifetime > 0 && -left <= request.MaxStale * HttpDate.Second => new(Use.Serve, Reason.StaleAccepted), // §5.2.1.2
             _ => new(Use.Revalidate, Reason.Expired), // §4.3
         };
     }

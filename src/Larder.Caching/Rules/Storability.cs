@@ -12,8 +12,8 @@ internal static class Storability
         var freshness = response.FreshnessWith(0);
         var stated = response.StatedLifetime;
 
-        // These answer the conditions or the range of one request, and say nothing of the resource.
-        if (response.Status is < 200 or 206 or 304 or 412 or 416 ||
+        // These answer the conditions or the range of one request, and say nothing of the resource. RFC 6585 forbids the last four.
+        if (response.Status is < 200 or 206 or 304 or 412 or 416 or 428 or 429 or 431 or 511 ||
             (control.Has(Directives.MustUnderstand) && !IsUnderstood(response.Status)))
         {
             return response.Status == 206 ? Reason.Partial : Reason.Status;
@@ -60,7 +60,13 @@ internal static class Storability
             return Reason.QueryWithoutLifetime;
         }
 
-        if (stated is null && !response.HasValidator && !options.IgnoreNoLastMod)
+        // Only a success can be revalidated, so anything else is of no use without a lifetime.
+        if (stated is null && response.Status >= 300 && response.EstimatedLifetime(options) <= 0)
+        {
+            return Reason.Status;
+        }
+
+        if (stated is null && !response.HasValidator && !options.IgnoreNoLastMod && response.Status is not (300 or 301 or 308))
         {
             return response.Status == 200 ? Reason.NoFreshness : Reason.Status;
         }

@@ -70,12 +70,16 @@ internal static class Validators
         return HttpDate.Parse(response.First(HeaderNames.Date), now) - HttpDate.Parse(modified, now) >= StrongDateMargin ? modified : null;
     }
 
-    /// <summary>Whether a 304 is about the stored response (RFC 9111 §4.3.4).</summary>
+    /// <summary>Whether the origin can be asked if a response is still good. A 304 stands for a success (RFC 9110 §15.4.5), never for an error or a redirect.</summary>
+    public static bool CanRevalidate(int status, Fields response) =>
+        status is >= 200 and <= 299 && (response.Contains(HeaderNames.ETag) || response.Contains(HeaderNames.LastModified));
+
+    /// <summary>Whether a 304 is about the stored response. A strong tag selects only the same strong tag (RFC 9111 §4.3.4).</summary>
     public static bool Confirms(Fields notModified, Fields stored, long now)
     {
         if (notModified.First(HeaderNames.ETag) is { } tag && stored.First(HeaderNames.ETag) is { } storedTag)
         {
-            return Equal(tag, storedTag, strong: false);
+            return Equal(tag, storedTag, strong: !tag.StartsWith("W/", StringComparison.Ordinal));
         }
 
         // If the stored tag was sent and none came back, the tag is what the origin judged, and dates do not matter.

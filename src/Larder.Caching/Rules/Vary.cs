@@ -18,7 +18,8 @@ internal static class Vary
         var names = new List<string>();
         foreach (var member in FieldSyntax.Members(FieldSyntax.Join(lines)))
         {
-            if (member is "*" || !FieldSyntax.IsToken(member))
+            // A proxy adds the client's address to X-Forwarded-For, so the origin chose by a value that the cache has not seen.
+            if (member is "*" || !FieldSyntax.IsToken(member) || member.Equals("X-Forwarded-For", StringComparison.OrdinalIgnoreCase))
             {
                 return null;
             }

@@ -29,7 +29,9 @@ internal sealed class Bypass(HttpContext context, CacheScope scope, string targe
 
             // The key leaves a body out, so a body must not steer what is stored.
             _ when context.Features.Get<IHttpRequestBodyDetectionFeature>()?.CanHaveBody ?? headers.ContentLength > 0 => Reason.RequestBody,
-            _ when terms.Control.Has(Directives.NoStore) => Reason.RequestNoStore, // RFC 9111 §5.2.1.5
+
+            // RFC 9111 §5.2.1.5. With only-if-cached, there is no fetch that could be stored.
+            _ when terms.Control.Has(Directives.NoStore) && !terms.Control.Has(Directives.OnlyIfCached) => Reason.RequestNoStore,
             _ => null,
         };
     }
@@ -130,11 +132,15 @@ internal sealed class Bypass(HttpContext context, CacheScope scope, string targe
         }
 
         _result = _result with { Outcome = Outcome.Invalidated };
-        foreach (var changed in new[] { target, TargetOf(response.Headers.Location), TargetOf(response.Headers.ContentLocation) }.OfType<string>().Distinct())
+        var named = new[] { TargetOf(response.Headers.Location), TargetOf(response.Headers.ContentLocation) }.OfType<string>().ToList();
+        foreach (var changed in named.Concat(named.Select(Invalidation.Decoded)).Prepend(target).Distinct())
         {
             await scope.Cache.InvalidateAsync(CacheKey.Create(_authority, changed, scope.Options));
         }
     }
 
-    private string? TargetOf(string? reference) => _ownAuthority is null ? null : Invalidation.SameOriginTarget(reference, _ownAuthority, target, scope.Server);
+    // Under CacheKeyBaseURL, the origin may know the site by either name.
+    private string? TargetOf(string? reference) =>
+        (_ownAuthority is null ? null : Invalidation.SameOriginTarget(reference, _ownAuthority, target, scope.Server)) ??
+        (scope.Options.KeyBaseUrl is { } url && CacheKey.TrySplitTyped(url, out var keyed, out _) ? Invalidation.SameOriginTarget(reference, keyed, target, ServerIdentity.Anonymous) : null);
 }

@@ -1,6 +1,5 @@
 using System.Buffers;
 using Larder.Rules;
-using Microsoft.Net.Http.Headers;
 
 namespace Larder.Storage;
 
@@ -51,7 +50,7 @@ internal sealed class Entry : IDisposable
     /// <summary>The length of the document; null only for a HEAD-only entry that does not state one.</summary>
     public long? Length => Header.HeadOnly ? Header.Slicing?.Length ?? StoredFields.LengthOf(Fields) : BodyStamp.Length;
 
-    public bool HasValidator => Fields.Contains(HeaderNames.ETag) || Fields.Contains(HeaderNames.LastModified);
+    public bool HasValidator => Validators.CanRevalidate(Header.Status, Fields);
 
     public void SetBody(BodyFile file) => (File, BodyStamp) = (file, file.Stamp);
 

@@ -26,12 +26,12 @@ internal readonly record struct ApacheControl(int Bits, long MaxAge, long MaxSta
             return control;
         }
 
-        // Apache gets the shorter of the two lifetimes, and must ask the origin if either field forbids reuse.
+        // Apache gets the shorter of the two lifetimes, and must hear from the origin if either field forbids reuse.
         var seconds = freshness.Lifetime / HttpDate.Second;
         return control with
         {
             Bits = bits |
-                (freshness.Has(Traits.NoCache) || plain.Has(Directives.NoStore | Directives.Private) ? (int)Directives.NoCache : 0) |
+                (freshness.Has(Traits.NoCache) || plain.Has(Directives.NoStore | Directives.Private) ? (int)(Directives.NoCache | Directives.MustRevalidate) : 0) |
                 (freshness.Has(Traits.MustRevalidate) ? (int)Directives.MustRevalidate : 0),
             MaxAge = Math.Min(control.MaxAge, seconds),
             SMaxAge = Math.Min(control.SMaxAge, seconds),

@@ -66,7 +66,7 @@ internal static class Storability
             return Reason.Status;
         }
 
-        if (stated is null && !response.HasValidator && !options.IgnoreNoLastMod && response.Status is not (300 or 301 or 308))
+        if (stated is null && !response.HasValidator && !options.IgnoreNoLastMod && response.Status is not (300 or 301))
         {
             return response.Status == 200 ? Reason.NoFreshness : Reason.Status;
         }

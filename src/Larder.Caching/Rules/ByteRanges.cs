@@ -23,7 +23,7 @@ internal readonly record struct RangeSpec(long? First, long? Last);
 internal static class ByteRanges
 {
     /// <summary>Positions past this count as this, which is past the end of any body and leaves room for arithmetic.</summary>
-    private const long MaxPosition = 1L << 62;
+    public const long MaxPosition = 1L << 62;
 
     /// <summary>The ranges asked for; null if the field is absent, malformed, in another unit or excessive, and so ignored (§14.2).</summary>
     public static RangeSpec[]? Parse(StringValues lines)
@@ -98,6 +98,15 @@ internal static class ByteRanges
 
         range = new(first, last + 1);
         return first <= last && last < total && total < MaxPosition;
+    }
+
+    /// <summary>Reads the length from the Content-Range of a 416 (§14.4).</summary>
+    public static bool TryParseUnsatisfied(StringValues lines, out long total)
+    {
+        const string Start = "bytes */";
+        total = 0;
+        var text = lines.Count == 1 ? lines[0].AsSpan().Trim(FieldSyntax.Blanks) : default;
+        return text.StartsWith(Start, StringComparison.OrdinalIgnoreCase) && FieldSyntax.TryParseDigits(text[Start.Length..], MaxPosition, out total);
     }
 
     private static bool TryPosition(ReadOnlySpan<char> digits, out long? position)

@@ -90,7 +90,7 @@ internal sealed class Exchange(HttpContext context, Visit visit)
 
     private bool CanUse(Entry entry) =>
         Visit.Allows(entry, visit.Terms.Credentials, visit.Options) &&
-        (!entry.Header.HeadOnly || _client.IsHead || (entry.Header.Slicing is not null && !_withoutSlices));
+        (!entry.Header.HeadOnly || _client.IsHead || (entry.Header.Slicing is not null && !_withoutSlices && visit.Options.SliceSize > 0));
 
     private async ValueTask<CacheResult?> LeaveToOriginAsync()
     {
@@ -145,7 +145,7 @@ internal sealed class Exchange(HttpContext context, Visit visit)
                 _withoutEntries = true;
                 return null;
             case FetchEnd.Probed:
-                return await SendAsync(new SlicedBody(visit, fetch.ProbedDocument!, new(context, visit)), new(200, fetch.ConfirmedFields!, fetch.ProbedDocument!.Slicing!.Length, null), fetch.Result);
+                return await SendAsync(new SlicedBody(visit, fetch.ProbedDocument!, new(context, visit), isNew: true), new(200, fetch.ConfirmedFields!, fetch.ProbedDocument!.Slicing!.Length, null), fetch.Result);
             default:
                 return fetch.Result;
         }

@@ -9,46 +9,83 @@ namespace Larder.Serving.Fetching;
 // What follows when the origin answers a range that was widened to whole slices (RFC 9111 §3.3, §3.4).
 internal sealed partial class Fetch
 {
-    private async ValueTask<IOriginSink> OnRangeAsync(Response partial, ByteRange probe)
+    /// <summary>Whether the origin has answered a range with something other than the whole document.</summary>
+    private bool IsAboutRange(Response response) =>
+        _asked.Probe is not null ? response.Status is 206 or 416 || SliceRules.IsMislabelled(response) : visit.Headers.Range.Count > 0 && SliceRules.IsMislabelled(response);
+
+    private async ValueTask<IOriginSink> OnRangeAsync(Response partial)
     {
-        var wanted = ByteRanges.Parse(visit.Headers.Range);
-        if (partial.Status == 416 && client is not null && wanted is [{ First: not null }] && visit.Headers.IfRange.Count == 0)
+        if (_asked.Probe is not { } probe)
         {
-            return await PassAsync(partial, Reason.Status); // The client's range starts no earlier, so it is past the end too.
+            return await PassAsync(partial, Reason.Partial);
         }
 
-        if (partial.Status == 416 || !SliceRules.TryReadRange(partial, out var delivered, out var total))
+        if (partial.Status == 416 && client is not null && IsPastTheEnd(partial))
         {
-            await RefuseAsync(partial.Status, Reason.Partial);
-            return Leave(partial, FetchEnd.AskAsSent);
+            return await PassAsync(partial, Reason.Status);
         }
 
-        var whole = SliceRules.WholeOf(partial, total);
-        var judgement = visit.Judge(context, whole);
-        var refusal = judgement.Header is null ? judgement.Refusal : Reason.Partial;
-        if (judgement.Header is not null && delivered.Length == total && total <= visit.Options.SliceSize)
+        if (!SliceRules.TryReadRange(partial, out var delivered, out var total))
         {
-            if (Fill.TryBegin(visit, flight, judgement, stale, out refusal) is { } fill)
+            return await AskAsSentAsync(partial);
+        }
+
+        var part = new Part(partial, SliceRules.WholeOf(partial, total), probe, delivered, total, IsCertain: partial.ContentLength is not null);
+        if (part.IsCertain || delivered.Length > HeldBack.Limit)
+        {
+            return await TakePartAsync(part);
+        }
+
+        _call.Watch();
+        return new HeldBack(delivered.Length, isRight => isRight ? TakePartAsync(part with { IsCertain = true }) : AskAsSentAsync(partial), () =>
+        {
+            _end = _end == FetchEnd.Failed ? FetchEnd.AskAsSent : _end;
+            flight.End();
+        });
+    }
+
+    /// <summary>Whether a 416 holds for the client's own range. Some origins also refuse a range that only ends past the end.</summary>
+    private bool IsPastTheEnd(Response refusal) =>
+        visit.Headers.IfRange.Count == 0 && ByteRanges.Parse(visit.Headers.Range) is { } specs &&
+        ByteRanges.TryParseUnsatisfied(refusal.Fields[HeaderNames.ContentRange], out var total) && ByteRanges.Resolve(specs, total) is [];
+
+    private async ValueTask<IOriginSink> AskAsSentAsync(Response partial)
+    {
+        await RefuseAsync(partial.Status, Reason.Partial);
+        return Leave(partial, FetchEnd.AskAsSent);
+    }
+
+    private async ValueTask<IOriginSink> TakePartAsync(Part part)
+    {
+        var judgement = visit.Judge(context, part.Whole);
+        if (judgement.Header is not { } header)
+        {
+            return await PassPartAsync(part, judgement.Refusal);
+        }
+
+        var slicing = SlicingFor(header, part.Total);
+        if (part.IsCertain && part.Delivered.Length == part.Total && (slicing is null || slicing.Count == 1))
+        {
+            if (Fill.TryBegin(visit, flight, judgement, stale, out var refusal) is not { } fill)
             {
-                client?.Response.Headers.Remove(HeaderNames.ContentRange);
-                return await FillAsync(fill, whole);
+                return await PassPartAsync(part, refusal);
             }
+
+            RemoveFieldsOfThePart();
+            return await FillAsync(fill, part.Whole);
         }
-        else if (judgement.Header is { } header && SlicingFor(header, total) is { } slicing &&
-            (probe == OriginRequest.FirstByte || SliceRules.WholeSlices(slicing, probe, delivered) is not null))
+
+        var slices = slicing is null ? null : SliceRules.WholeSlices(slicing, part.Asked, part.Delivered);
+        if (slicing is null || (slices is null && part.Asked != OriginRequest.FirstByte))
         {
-            var document = header with { HeadOnly = true, Trailer = header.Trailer! with { Slicing = slicing } };
-            flight.Ticket.SetTags(document.Tags);
-            if (await CommitDocumentAsync(document) is not { } refused)
-            {
-                return await ReadSlicesAsync(partial, whole, document, probe, delivered);
-            }
-
-            refusal = refused;
+            return await PassPartAsync(part, Reason.Partial);
         }
 
-        await RefuseAsync(partial.Status, refusal);
-        return PassPart(partial, whole, delivered, total);
+        var document = header with { HeadOnly = true, Trailer = header.Trailer! with { Slicing = slicing } };
+        var plan = PlanFor(part, canGoBack: true);
+        return client is not null && part.IsCertain && slices is { } span && plan.Ranges is [var first, ..] && first.Start / slicing.SliceSize == span.First
+            ? await ReadSlicesAsync(client, part, document, plan, span)
+            : await KeepHeadAsync(part, document);
     }
 
     /// <summary>How the document is to be sliced; null if it cannot be. Slices of the same version that are stored already stay.</summary>
@@ -65,68 +102,110 @@ internal sealed partial class Fetch
         return slicing.Count <= Limits.Slices ? slicing : null;
     }
 
+    /// <summary>Stores the document's head and ends the flight, or says why not.</summary>
     private async Task<Reason?> CommitDocumentAsync(EntryHeader document)
     {
+        flight.Ticket.SetTags(document.Tags);
         using var empty = Store.TryBeginDraft(0, out var refusal);
-        return empty is null ? refusal : await Store.Disk.RunAsync(() => Store.Writer.Commit(flight.Ticket, document, empty, stale));
-    }
+        if ((empty is null ? refusal : await Store.Disk.RunAsync(() => Store.Writer.Commit(flight.Ticket, document, empty, stale))) is { } refused)
+        {
+            return refused;
+        }
 
-    private async ValueTask<IOriginSink> ReadSlicesAsync(Response partial, Response whole, EntryHeader document, ByteRange probe, ByteRange delivered)
-    {
         visit.Cache.Marks.Set(visit, Flights.IsShareable(document.GetFreshness()) ? Mark.None : Mark.Unshared);
         Result = Result with { IsStored = true };
-        if (client is null || probe == OriginRequest.FirstByte)
+        flight.End();
+        return null;
+    }
+
+    /// <summary>Stores only the head, because the reply does not begin with bytes that can be taken from this response.</summary>
+    private async ValueTask<IOriginSink> KeepHeadAsync(Part part, EntryHeader document)
+    {
+        if (!part.IsCertain)
         {
-            // A document that needs the origin's word for every use has just had it.
-            (ProbedDocument, ConfirmedFields) = (document, whole.Fields);
-            flight.End();
-            return Leave(partial, FetchEnd.Probed);
+            visit.Cache.SliceRuns.NoteChunked(document.Slicing!);
         }
 
-        var body = new SlicedBody(visit, document, _detached!);
-        var run = body.Adopt(SliceRules.WholeSlices(document.Slicing!, probe, delivered)!.Value, delivered, partial.ContentLength is not null, flight.Ticket);
-        flight.End();
+        if (await CommitDocumentAsync(document) is { } refusal)
+        {
+            return await PassPartAsync(part, refusal);
+        }
+
+        // A document that needs the origin's word for every use has just had it.
+        (ProbedDocument, ConfirmedFields) = (document, part.Whole.Fields);
+        return Leave(part.Response, FetchEnd.Probed);
+    }
+
+    private async ValueTask<IOriginSink> ReadSlicesAsync(Client to, Part part, EntryHeader document, ReplyPlan plan, SliceSpan slices)
+    {
+        // The run comes first, so that whoever finds the document finds that too.
+        var body = new SlicedBody(visit, document, _detached!, isNew: true);
+        var run = body.Adopt(plan.Ranges, slices);
+        var isRunning = false;
         try
         {
-            var plan = ReplyPlan.For(visit.Headers, isHead: false, new(200, whole.Fields, document.Slicing!.Length, null), whole.ResponseTime, canGoBack: true);
-            client.Response.Headers.Remove(HeaderNames.ContentRange);
-            plan.Apply(client);
-            StatusHeaders.Write(client.Response.Headers, visit.Scope, Result, ttl: null);
+            if (await CommitDocumentAsync(document) is { } refusal)
+            {
+                return await PassPartAsync(part, refusal);
+            }
+
+            run.Accept(slices, part.Delivered, isPrivate: false);
+            RemoveFieldsOfThePart();
+            plan.Apply(to);
+            StatusHeaders.Write(to.Response.Headers, visit.Scope, Result, ttl: null);
             _end = FetchEnd.Sent;
-            await client.Body.StartAsync();
+            await to.Body.StartAsync();
             _call.Watch();
-            _sending = SendAsync(plan);
+            (_sending, isRunning) = (SendAsync(), true);
             return run;
         }
-        catch
+        finally
         {
-            body.Dispose();
-            run.Break();
-            throw;
+            if (!isRunning)
+            {
+                body.Dispose();
+                run.Break();
+            }
         }
 
-        async Task SendAsync(ReplyPlan plan)
+        async Task SendAsync()
         {
             using (body)
             {
-                await Reply.SendBodyAsync(client, plan, body);
+                await Reply.SendBodyAsync(to, plan, body);
             }
 
-            await (client.IsGone ? Task.CompletedTask : client.Body.CompleteAsync());
+            await (to.IsGone ? Task.CompletedTask : to.Body.CompleteAsync());
         }
     }
 
-    /// <summary>Cuts the client's range out of a part that cannot be stored or, if it is not in there, has the origin asked again.</summary>
-    private IOriginSink PassPart(Response partial, Response whole, ByteRange delivered, long total)
+    /// <summary>Cuts the client's range out of a part that is not stored or, if it is not surely in there, has the origin asked again.</summary>
+    private async ValueTask<IOriginSink> PassPartAsync(Part part, Reason refusal)
     {
-        var plan = ReplyPlan.For(visit.Headers, isHead: false, new(200, whole.Fields, total, null), whole.ResponseTime, canGoBack: false);
-        if (client is null || plan.Ranges is not [var range] || range.Start < delivered.Start || range.End > delivered.End)
+        // Losing a race to a newer response says nothing about the URL.
+        await RefuseAsync(part.Response.Status, refusal == Reason.Superseded ? Reason.Purged : refusal);
+        var plan = PlanFor(part, canGoBack: false);
+        if (client is null || !part.IsCertain || plan.Ranges is not [var range] || range.Start < part.Delivered.Start || range.End > part.Delivered.End)
         {
-            return Leave(partial, FetchEnd.AskAsSent);
+            return Leave(part.Response, FetchEnd.AskAsSent);
         }
 
-        client.Response.Headers.Remove(HeaderNames.ContentRange);
+        RemoveFieldsOfThePart();
         plan.Apply(client);
-        return Pass(client, range.Start - delivered.Start, range.Length);
+        return Pass(client, range.Start - part.Delivered.Start, range.Length);
     }
+
+    private ReplyPlan PlanFor(Part part, bool canGoBack) =>
+        ReplyPlan.For(visit.Headers, isHead: false, new(200, part.Whole.Fields, part.Total, null), part.Whole.ResponseTime, canGoBack);
+
+    private void RemoveFieldsOfThePart() => Array.ForEach(SliceRules.OfThePart, name => client?.Response.Headers.Remove(name));
+
+    /// <summary>A 206 that says which bytes it holds.</summary>
+    /// <param name="Response">Its head.</param>
+    /// <param name="Whole">The head that the whole document would have.</param>
+    /// <param name="Asked">The bytes that were asked for.</param>
+    /// <param name="Delivered">The bytes that it holds.</param>
+    /// <param name="Total">The document's length.</param>
+    /// <param name="IsCertain">Whether its body is known to be as long as it says.</param>
+    private sealed record Part(Response Response, Response Whole, ByteRange Asked, ByteRange Delivered, long Total, bool IsCertain);
 }

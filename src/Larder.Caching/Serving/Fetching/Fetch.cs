@@ -174,9 +174,9 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
             return await ConfirmAsync(response);
         }
 
-        if (_asked.Probe is { } probe && response.Status is 206 or 416)
+        if (IsAboutRange(response))
         {
-            return await OnRangeAsync(response, probe);
+            return await OnRangeAsync(response);
         }
 
         return isHead ? await PassAsync(response, Reason.Head) : await StoreAsync(response);
@@ -243,7 +243,9 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
 
         // These are about the moment or about one request. Any other response speaks for the URL, and the stored one is obsolete.
         var isPassing = status is >= 500 or 304 or 400 or 408 or (>= 411 and <= 417) or 421 or 429 or 431;
-        if (!isPassing && refusal is not (Reason.Head or Reason.Purged))
+
+        // A range that went to the origin as it was sent shows nothing new, and must not keep a mark from lapsing.
+        if (!isPassing && refusal is not (Reason.Head or Reason.Purged) && (refusal != Reason.Partial || _asked.Probe is not null))
         {
             visit.Cache.Marks.Set(visit, refusal switch
             {

@@ -1,8 +1,6 @@
 using Larder.Rules;
 using Larder.Serving.Replies;
 using Larder.Storage;
-using Microsoft.AspNetCore.Http;
-using Microsoft.Extensions.Primitives;
 using Microsoft.Net.Http.Headers;
 
 namespace Larder.Serving.Fetching;
@@ -75,7 +73,7 @@ internal sealed class Fill
 
         _sending = SendAsync(client, plan, reader);
 
-        if (LateRefusal(headers, control) is { } refusal)
+        if (LateRefusal.Of(headers, control, _judgement.Options) is { } refusal)
         {
             Body.Refuse(refusal);
             _visit.Cache.Marks.Set(_visit, Mark.Unstorable);
@@ -87,17 +85,6 @@ internal sealed class Fill
     }
 
     public Task WaitForClientAsync() => _sending;
-
-    /// <summary>Middleware in front of the cache sets its cookies, and marks a page as one user's own, as the response starts.</summary>
-    private Reason? LateRefusal(IHeaderDictionary headers, StringValues judged)
-    {
-        var options = _judgement.Options;
-        var control = headers.CacheControl == judged ? CacheControl.None : CacheControl.Parse(headers.CacheControl);
-        return headers.SetCookie.Count > 0 && !options.StoreSetCookie && !StoredFields.IsIgnored(HeaderNames.SetCookie, options) ? Reason.SetCookie
-            : control.Has(Directives.Private) && !options.StorePrivate ? Reason.Private
-            : control.Has(Directives.NoStore) && !options.StoreNoStore ? Reason.NoStore
-            : null;
-    }
 
     private async Task SendAsync(Client client, ReplyPlan plan, GrowingBody.Reader reader)
     {

@@ -49,9 +49,6 @@ internal sealed partial class GrowingBody : IOriginSink
     /// <summary>Called when it is stored, refused or broken, before any reader can finish.</summary>
     public Action? WhenEnded { get; init; }
 
-    /// <summary>Whether nothing is shown until the end, because only the end proves that these are the right bytes.</summary>
-    public bool IsOnTrial { get; init; }
-
     /// <summary>Why it is not being stored; null while it is.</summary>
     public Reason? Refusal { get; private set; }
 
@@ -101,7 +98,7 @@ internal sealed partial class GrowingBody : IOriginSink
                 _count += part.Length;
             }
 
-            if (Length != ExpectedLength && !IsOnTrial)
+            if (Length != ExpectedLength)
             {
                 Show();
             }

@@ -1,4 +1,5 @@
 using Larder.Rules;
+using Larder.Serving.Slices;
 using Larder.Storage;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
@@ -29,15 +30,16 @@ internal readonly record struct OriginRequest(bool IsConditional, ByteRange? Pro
             return default;
         }
 
-        var (headers, sliceSize) = (request.Headers, terms.MaySlice && request.Method == "GET" ? visit.Options.SliceSize : 0);
+        var (headers, isGet) = (request.Headers, request.Method == "GET");
         var specs = hasClient ? ByteRanges.Parse(headers.Range) : null;
-        ByteRange? probe = sliceSize <= 0 ? null
-            : specs is [{ First: { } first, Last: var last }, ..] ? new(first / sliceSize * sliceSize, last is { } end ? ((end / sliceSize) + 1) * sliceSize : long.MaxValue)
+        ByteRange? probe = !isGet || !terms.MaySlice || visit.Options.SliceSize <= 0 || !visit.Store.Health.AcceptsWrites ? null
+            : specs is [{ First: not null }, ..] ? Widen(specs, visit.Options.SliceSize)
             : specs is not null || (!hasClient && stale?.Header.Slicing is not null) ? FirstByte
             : null;
 
         // A range that is not to be sliced, or is in a unit of the application's own, goes on as it is. A malformed one is ignored.
-        var keepsRange = hasClient && probe is null && headers.Range.Count > 0 && (specs is not null || !headers.Range.ToString().StartsWith("bytes", StringComparison.OrdinalIgnoreCase));
+        var keepsRange = hasClient && isGet && probe is null && headers.Range.Count > 0 &&
+            (specs is not null || !headers.Range.ToString().StartsWith("bytes", StringComparison.OrdinalIgnoreCase));
         foreach (var name in keepsRange ? Altered.AsSpan(..^2) : Altered)
         {
             headers.Remove(name);
@@ -57,13 +59,24 @@ internal readonly record struct OriginRequest(bool IsConditional, ByteRange? Pro
         return new(stale is { HasValidator: true }, probe);
     }
 
-    /// <summary>Asks for part of a document, on condition that it is still the stored version.</summary>
-    public static void PrepareForSlices(IHeaderDictionary headers, ByteRange range, string validator)
+    /// <summary>
+    /// Asks for part of a stored document. It has no If-Range: the 206 to that may leave out the fields that show its
+    /// version (RFC 9110 §15.3.7), and a changed document would come back whole.
+    /// </summary>
+    public static void PrepareForSlices(IHeaderDictionary headers, ByteRange range)
     {
         Array.ForEach(Altered, name => headers.Remove(name));
-        (headers.Range, headers.IfRange) = (range.ToRange(), validator);
+        headers.Range = range.ToRange();
     }
 
     /// <summary>Gives the request back its own conditions and range.</summary>
     public static void Restore(IHeaderDictionary headers, Visit visit) => Array.ForEach(Altered, name => headers[name] = visit.Headers[name]);
+
+    /// <summary>The whole slices that a reply begins with, as far as that can be told without the document's length.</summary>
+    private static ByteRange Widen(RangeSpec[] specs, long sliceSize)
+    {
+        ByteRange[] ranges = [.. specs.TakeWhile(spec => spec.First is not null).Select(spec => new ByteRange(spec.First!.Value, (spec.Last ?? ByteRanges.MaxPosition) + 1))];
+        var (first, end) = SliceSpan.Of(ranges, sliceSize);
+        return new(first * sliceSize, end * sliceSize > ByteRanges.MaxPosition ? long.MaxValue : end * sliceSize);
+    }
 }

@@ -1,75 +1,100 @@
 using Larder.Rules;
 using Larder.Serving.Fetching;
-using Larder.Serving.Replies;
-using Larder.Storage;
 using Microsoft.AspNetCore.Http;
 
 namespace Larder.Serving.Slices;
 
 /// <summary>Asks the origin for adjacent slices that a stored document lacks, and takes them only if they are of the same version.</summary>
-internal sealed class GapFetch(Visit visit, EntryHeader document, SlicedBody owner, SliceRun run, SliceSpan gap)
+internal sealed class GapFetch(Visit visit, Shelf shelf, SliceRun run, SliceSpan gap)
 {
-    private readonly ByteRange _asked = new(document.Slicing!.RangeOf(gap.First).Start, document.Slicing.RangeOf(gap.End - 1).End);
+    private readonly ByteRange _asked = gap.BytesIn(shelf.Slicing);
 
-    public async Task RunAsync(HttpContext context)
+    public async Task RunAsync(DetachedRequest request)
     {
-        using var call = new OriginCall(context, visit.Scope, client: null) { WhenCancelledEarly = run.Break };
         try
         {
-            // Storing fields may have dropped the validator; then nothing can be shown to be the same version.
-            if (Validators.Strong(document.Response, document.ResponseTime) is not { } validator)
-            {
-                await owner.DiscardDocumentAsync();
-                run.Reject(Fault.Changed);
-                return;
-            }
-
-            OriginRequest.PrepareForSlices(context.Request.Headers, _asked, validator);
-            await call.RunAsync(() => OnHeadAsync(context, call.ReadResponse()));
+            await request.RunAsync(AskAsync);
         }
         finally
         {
             run.Break();
         }
+    }
 
+    private async Task AskAsync(HttpContext context)
+    {
+        using var call = new OriginCall(context, visit.Scope, client: null) { WhenCancelledEarly = run.Break };
+        OriginRequest.PrepareForSlices(context.Request.Headers, _asked);
+        await call.RunAsync(() => OnHeadAsync(context, call.ReadResponse()));
         call.ThrowIfFailed();
     }
 
     private async ValueTask<IOriginSink> OnHeadAsync(HttpContext context, Response response)
     {
-        if (response.Status is >= 500 or 401 or 403 or 408 or 429)
+        // Any other status may be about the moment, or about this client, and says nothing of the document.
+        if (response.Status is not (200 or 206 or 404 or 410 or 416))
         {
-            return Reject(Fault.Unavailable);
+            return Reject(response, Answer.Unavailable);
         }
 
-        if (!SliceRules.TryReadRange(response, out var delivered, out var total) || !SliceRules.IsSameVersion(document, response.Fields, total))
+        var saysRange = SliceRules.TryReadRange(response, out var delivered, out var total);
+        if (!saysRange && (response.Status == 206 || SliceRules.IsMislabelled(response)))
         {
-            await owner.DiscardDocumentAsync();
-            return Reject(Fault.Changed);
+            return await GiveUpSlicingAsync(response);
         }
 
-        if (SliceRules.WholeSlices(document.Slicing!, _asked, delivered) is not { } slices)
+        if (!saysRange || !SliceRules.IsSameVersion(shelf.Document, response.Fields, total))
         {
-            return Reject(Fault.Unavailable);
+            // Looking again is of no use while a failing disk keeps the old version.
+            return Reject(response, await shelf.DiscardAsync() ? Answer.Changed : Answer.Unavailable);
         }
 
-        // A 206 that answers If-Range need not repeat the document's fields (RFC 9110 §15.3.7), but those that it has count.
-        var merged = new Response(200, StoredFields.Update(document.Response, SliceRules.WholeOf(response, total).Fields), response.RequestTime, response.ResponseTime);
-        var judgement = visit.Judge(context, merged);
-        if (response.Status == 200 || judgement is { Header: null, Refusal: not (Reason.SetCookie or Reason.Authorization) })
+        if (SliceRules.WholeSlices(shelf.Slicing, _asked, delivered) is not { } slices)
         {
-            // The origin no longer sends ranges, or no longer lets this be stored. The next request starts afresh.
-            await owner.DiscardDocumentAsync();
-            run.Ticket.Void();
+            return await GiveUpSlicingAsync(response);
         }
 
-        run.Accept(slices, delivered, response.ContentLength is not null, isPrivate: judgement.Header is null);
+        if (response.ContentLength is not null)
+        {
+            return await AcceptAsync(context, response, slices, delivered);
+        }
+
+        if (delivered.Length <= HeldBack.Limit)
+        {
+            return new HeldBack(delivered.Length, isRight => isRight ? AcceptAsync(context, response, slices, delivered) : GiveUpSlicingAsync(response), run.Break);
+        }
+
+        visit.Cache.SliceRuns.NoteChunked(shelf.Slicing);
+        return _asked.Length > HeldBack.Limit && shelf.Slicing.SliceSize <= HeldBack.Limit ? Reject(response, Answer.AskForLess) : await GiveUpSlicingAsync(response);
+    }
+
+    private async ValueTask<IOriginSink> AcceptAsync(HttpContext context, Response response, SliceSpan slices, ByteRange delivered)
+    {
+        // Fields that middleware in front of the cache gave the document are missing here, so the stored ones fill in.
+        var fields = StoredFields.Update(shelf.Document.Response, SliceRules.WholeOf(response, shelf.Slicing.Length).Fields);
+        var judgement = visit.Judge(context, new(200, fields, response.RequestTime, response.ResponseTime));
+        var isObsolete = (response.Status == 200 && delivered != _asked) || judgement is { Header: null, Refusal: not (Reason.SetCookie or Reason.Authorization) };
+        if (isObsolete)
+        {
+            // The origin has stopped sending ranges, or letting this be stored. The next request starts afresh.
+            await shelf.DiscardAsync();
+        }
+
+        run.Accept(slices, delivered, isPrivate: isObsolete || judgement.Header is null);
         return run;
+    }
 
-        Discard Reject(Fault fault)
-        {
-            run.Reject(fault);
-            return new(response.ContentLength);
-        }
+    /// <summary>For an origin whose ranges contradict themselves, or hold less than a slice.</summary>
+    private async ValueTask<IOriginSink> GiveUpSlicingAsync(Response response)
+    {
+        visit.Cache.Marks.Set(visit, Mark.Unsliceable);
+        await shelf.DiscardAsync();
+        return Reject(response, Answer.Unavailable);
+    }
+
+    private Discard Reject(Response response, Answer answer)
+    {
+        run.Reject(answer);
+        return new(response.ContentLength);
     }
 }

@@ -1,131 +1,151 @@
 using Larder.Rules;
 using Larder.Serving.Fetching;
-using Larder.Serving.Replies;
 using Larder.Storage;
 
 namespace Larder.Serving.Slices;
 
+/// <summary>What came of asking the origin for slices.</summary>
+internal enum Answer
+{
+    Coming,
+
+    /// <summary>The version is right, but too much was asked for at once.</summary>
+    AskForLess,
+
+    /// <summary>The origin has another version, and the stored one has been removed.</summary>
+    Changed,
+    Unavailable,
+}
+
 /// <summary>
 /// One origin response that is being cut into adjacent slices, each stored as it completes. It keeps only a little ahead
-/// of the clients that follow it, and stops when none is left.
+/// of the clients that follow it, and stops when none is left. Members that take a follower are called with the table's lock held.
 /// </summary>
-internal sealed class SliceRun(Visit visit, EntryHeader document, SliceSpan span, SlicedBody owner) : IOriginSink
+internal sealed class SliceRun : IOriginSink
 {
-    /// <summary>How many slices it may be ahead of its foremost client, and how far ahead of it a client still waits for it.</summary>
-    private const int Lead = 8;
+    private readonly Visit _visit;
+    private readonly Shelf _shelf;
+    private readonly Slicing _slicing;
+    private readonly SliceRuns _table;
+    private readonly Ticket _ticket;
+    private readonly long _first;
+    private readonly HashSet<Follower> _followers = [];
 
-    private readonly Slicing _slicing = document.Slicing!;
-    private readonly SliceRuns _table = visit.Cache.SliceRuns;
-    private readonly HashSet<SlicedBody> _followers = [owner];
-    private readonly List<(long Index, SlicedBody Body, TaskCompletionSource<GrowingBody.Reader?> Source)> _waiting = [];
-    private readonly TaskCompletionSource<Fault> _head = new(TaskCreationOptions.RunContinuationsAsynchronously);
+    /// <summary>Followers that wait for the slice that they want to begin.</summary>
+    private readonly Dictionary<Follower, TaskCompletionSource<GrowingBody.Reader?>> _waiting = [];
+    private readonly TaskCompletionSource<Answer> _head = new(TaskCreationOptions.RunContinuationsAsynchronously);
     private TaskCompletionSource? _moved;
     private GrowingBody? _current;
-    private long _end = span.End, _offset, _deliveredEnd;
-    private bool _isLengthKnown, _isPrivate, _isStoring = true, _hasEnded;
+    private long _end, _offset;
+    private bool _isPrivate, _isStoring = true, _isRestStored, _hasEnded;
 
-    public Ticket Ticket { get; } = visit.Store.Fence.Issue(visit.Key, visit.Name);
+    /// <summary>Enters it in the table, whose lock the caller holds.</summary>
+    public SliceRun(Visit visit, Shelf shelf, SliceSpan slices, Follower owner)
+    {
+        (_visit, _shelf, _slicing, _table, Owner) = (visit, shelf, shelf.Slicing, visit.Cache.SliceRuns, owner);
+        (_first, Position, _end) = (slices.First, slices.First, slices.End);
+        _ticket = visit.Store.Fence.Issue(visit.Key, visit.Name);
+        _ticket.SetTags(shelf.Document.Tags);
+        _table.Add(_slicing, this);
+    }
 
-    public ulong Generation => _slicing.Generation;
+    /// <summary>The client whose request the origin is answering.</summary>
+    public Follower Owner { get; }
 
     /// <summary>The slice that is arriving, or is next.</summary>
-    public long Position { get; private set; } = span.First;
+    public long Position { get; private set; }
 
-    /// <summary>Completes with <see cref="Fault.None"/> once the origin has answered with the right version.</summary>
-    public Task<Fault> Head => _head.Task;
+    public int Waiting => _waiting.Count;
 
-    public bool Brings(long index, SlicedBody reader) =>
-        index >= Position && index < _end && index - Position <= Lead && (reader == owner || (!_isPrivate && !Ticket.IsVoid));
+    public Task<Answer> Head => _head.Task;
 
-    /// <summary>Says what the origin is sending. A private run is for its owner alone, and is not stored.</summary>
-    public void Accept(SliceSpan slices, ByteRange delivered, bool isLengthKnown, bool isPrivate)
+    private bool IsShared => !_isPrivate && Owner.Standing != Standing.Private && !_ticket.IsVoid;
+
+    /// <summary>Whether a slice is worth waiting for here. One that is not being stored moves at its readers' pace, so nobody waits behind it.</summary>
+    public bool Brings(long index, Follower follower) =>
+        !_hasEnded && index >= Position && index < _end && index - Position <= Follower.LeadIn(_slicing) && (follower == Owner || IsShared) &&
+        (_current is not { Refusal: not null } || (index == Position && _current.CanBeJoined));
+
+    /// <summary>Whether it has been past a slice.</summary>
+    public bool HasBrought(long index) => index >= _first && index < Position;
+
+    public void Add(Follower follower) => _followers.Add(follower);
+
+    public void Remove(Follower follower)
     {
-        lock (_table.Lock)
-        {
-            (_end, _offset, _deliveredEnd, _isLengthKnown, _isPrivate) = (slices.End, delivered.Start, delivered.End, isLengthKnown, isPrivate);
-            _followers.RemoveWhere(follower => isPrivate && follower != owner);
-            Release(waiter => waiter.Index >= _end || !_followers.Contains(waiter.Body));
-        }
-
-        _head.TrySetResult(Fault.None);
-    }
-
-    /// <summary>Ends it without a slice.</summary>
-    public void Reject(Fault fault)
-    {
-        _head.TrySetResult(fault);
-        Break();
-    }
-
-    /// <summary>A reader for a slice that it brings, when that begins; null if it has passed, or never comes. The caller holds the lock.</summary>
-    public Task<GrowingBody.Reader?> Follow(SlicedBody body, long index)
-    {
-        _followers.Add(body);
-        if (index == Position && _current?.TryOpen() is { } reader)
-        {
-            return Task.FromResult<GrowingBody.Reader?>(reader);
-        }
-
-        _waiting.Add((index, body, new(TaskCreationOptions.RunContinuationsAsynchronously)));
-        Nudge();
-        return _waiting[^1].Source.Task;
-    }
-
-    /// <summary>The caller holds the lock.</summary>
-    public void Unfollow(SlicedBody body)
-    {
-        _followers.Remove(body);
-        Release(waiter => waiter.Body == body);
+        _followers.Remove(follower);
+        Release(waiter => waiter == follower);
         Nudge();
     }
 
-    /// <summary>Tells it that a follower has moved on; false if it has ended. The caller holds the lock.</summary>
-    public bool Nudge()
+    /// <summary>A reader for the slice that a follower wants, when that begins; null if it never does.</summary>
+    public Task<GrowingBody.Reader?> Open(Follower follower)
+    {
+        if (follower.Wanted == Position && _current is not null)
+        {
+            return Task.FromResult(_current.TryOpen());
+        }
+
+        Nudge();
+        return (_waiting[follower] = new(TaskCreationOptions.RunContinuationsAsynchronously)).Task;
+    }
+
+    /// <summary>Tells it that a follower has moved on. The caller holds the lock.</summary>
+    public void Nudge()
     {
         _moved?.SetResult();
         _moved = null;
-        return !_hasEnded;
+    }
+
+    /// <summary>Says what the origin is sending, whose length is certain. A private run is for its owner alone, and is not stored.</summary>
+    public void Accept(SliceSpan slices, ByteRange delivered, bool isPrivate)
+    {
+        lock (_table.Lock)
+        {
+            (_end, _offset, _isPrivate) = (slices.End, delivered.Start, isPrivate);
+            Release(waiter => !Brings(waiter.Wanted, waiter));
+        }
+
+        _head.TrySetResult(Answer.Coming);
+    }
+
+    /// <summary>Ends it without a slice.</summary>
+    public void Reject(Answer answer)
+    {
+        _head.TrySetResult(answer);
+        Break();
     }
 
     public async ValueTask<bool> WriteAsync(ReadOnlyMemory<byte> bytes)
     {
-        if (_offset + bytes.Length > _deliveredEnd)
-        {
-            await DistrustAsync();
-            return false;
-        }
-
         while (!bytes.IsEmpty)
         {
-            if (Position >= _end || (_current is null && _offset == _slicing.RangeOf(Position).Start && !await BeginSliceAsync()))
+            var slice = _slicing.RangeOf(Position);
+            if (_current is null && !await AdvanceAsync(isAtSlice: _offset == slice.Start))
             {
+                Break();
                 return false;
             }
 
-            var slice = _slicing.RangeOf(Position);
-            var part = bytes[..(int)Math.Min(bytes.Length, (_current is null ? slice.Start : slice.End) - _offset)];
-            if (_current is not null)
-            {
-                await _current.WriteAsync(part);
-            }
-
+            // Without a current slice, these are bytes that the origin has sent ahead of those asked for.
+            var body = _current;
+            var part = bytes[..(int)Math.Min(bytes.Length, (body is null ? slice.Start : slice.End) - _offset)];
             bytes = bytes[part.Length..];
             _offset += part.Length;
-
-            // Without a Content-Length, only the end of the response shows that it was as long as its Content-Range.
-            if (_offset == slice.End && (_isLengthKnown || _offset < _deliveredEnd))
+            if (body is not null)
             {
-                await EndSliceAsync();
+                await body.WriteAsync(part);
+                await (_offset == slice.End ? body.CompleteAsync() : default);
             }
         }
 
         return true;
     }
 
-    public async ValueTask CompleteAsync()
+    public ValueTask CompleteAsync()
     {
-        await (_offset < _deliveredEnd && Position < _end ? DistrustAsync() : _current is null ? Task.CompletedTask : EndSliceAsync());
         Break();
+        return default;
     }
 
     public void Break()
@@ -139,31 +159,38 @@ internal sealed class SliceRun(Visit visit, EntryHeader document, SliceSpan span
             }
 
             (unfinished, _current, _hasEnded) = (_current, null, true);
-            _table.Remove(this);
+            _table.Remove(_slicing, this);
+            _head.TrySetResult(Answer.Unavailable);
             Release(_ => true);
+            Nudge();
         }
 
-        _head.TrySetResult(Fault.Unavailable);
         unfinished?.Break();
-        Ticket.Dispose();
+        _ticket.Dispose();
     }
 
-    private async ValueTask<bool> BeginSliceAsync()
+    /// <summary>Waits until the next slice is wanted, and begins it; false if nothing more is wanted.</summary>
+    private async ValueTask<bool> AdvanceAsync(bool isAtSlice)
     {
         while (true)
         {
             Task moved;
             lock (_table.Lock)
             {
-                if (_followers.Count == 0 && Position > span.First)
+                if (!IsShared)
+                {
+                    Release(waiter => waiter != Owner);
+                    _followers.RemoveWhere(follower => follower != Owner);
+                }
+
+                var isUnchecked = Owner.Standing == Standing.Unchecked;
+                if (_hasEnded || Position >= _end || _isRestStored || _followers.Count == 0 || (isUnchecked && !_followers.Contains(Owner)))
                 {
                     return false;
                 }
 
-                // What cannot be stored is lost unless someone is there to read it.
-                if (_followers.Count == 0 || _waiting.Count > 0 || (_isStoring && !_isPrivate && _followers.Any(follower => follower.Wanted >= Position - Lead)))
+                if (!isAtSlice || (!isUnchecked && TryBeginSlice()))
                 {
-                    OpenSlice();
                     return true;
                 }
 
@@ -174,47 +201,53 @@ internal sealed class SliceRun(Visit visit, EntryHeader document, SliceSpan span
         }
     }
 
-    private void OpenSlice()
+    // What cannot be stored is lost unless someone is there to read it.
+    private bool TryBeginSlice()
     {
-        var (store, index) = (visit.Store, Position);
-        var length = _slicing.RangeOf(index).Length;
-        _current = new(store, Ticket, visit.Options, _isPrivate ? null : store.TryBeginDraft(length, out _), length)
+        var (index, length) = (Position, _slicing.RangeOf(Position).Length);
+        var isAwaited = _waiting.Count > 0;
+        if (!isAwaited && !(_isStoring && _followers.Any(follower => follower.Wanted < _end && follower.Wanted + follower.Lead >= index)))
         {
-            Commit = draft => store.Writer.Commit(Ticket, SliceRules.HeaderOf(document, index, visit.Now), draft),
-            IsOnTrial = !_isLengthKnown,
-        };
-        _waiting.FindAll(waiter => waiter.Index == index).ForEach(waiter => waiter.Source.SetResult(_current.TryOpen()));
-        _waiting.RemoveAll(waiter => waiter.Index == index);
-    }
-
-    private async Task EndSliceAsync()
-    {
-        await _current!.CompleteAsync();
-        lock (_table.Lock)
-        {
-            (_isStoring, _current) = (_current.Refusal is null, null);
-            Position++;
-            Release(waiter => waiter.Index < Position);
+            return false;
         }
+
+        var draft = IsShared ? _visit.Store.TryBeginDraft(length, out _) : null;
+        if (!(_isStoring = draft is not null) && !isAwaited)
+        {
+            return false;
+        }
+
+        var body = _current = new(_visit.Store, _ticket, _visit.Options, draft, length) { Commit = finished => Commit(index, finished), WhenEnded = OnSliceEnded };
+        Release(waiter => waiter.Wanted == index, body);
+        Release(_ => draft is null);
+        return true;
     }
 
-    // The origin sent more or less than it said, so the slices that it has filled may not hold what they claim.
-    private async Task DistrustAsync()
+    private Reason? Commit(long index, Draft draft)
     {
-        visit.Cache.Marks.Set(visit, Mark.Unsliceable);
-        await owner.DiscardDocumentAsync();
+        // Another run may have been this way.
+        _isRestStored = _shelf.HoldsAll(new SliceSpan(index + 1, _end).AtMost(Follower.LeadIn(_slicing)));
+        return _shelf.Commit(_ticket, index, draft);
+    }
+
+    private void OnSliceEnded()
+    {
         lock (_table.Lock)
         {
-            foreach (var follower in _followers)
+            if (_current is not null)
             {
-                follower.Distrust();
+                (_isStoring, _current) = (_current.Refusal is null, null);
+                Position++;
             }
         }
     }
 
-    private void Release(Predicate<(long Index, SlicedBody Body, TaskCompletionSource<GrowingBody.Reader?> Source)> which)
+    private void Release(Func<Follower, bool> which, GrowingBody? into = null)
     {
-        _waiting.FindAll(which).ForEach(waiter => waiter.Source.SetResult(null));
-        _waiting.RemoveAll(which);
+        foreach (var (follower, source) in _waiting.Where(waiter => which(waiter.Key)).ToArray())
+        {
+            _waiting.Remove(follower);
+            source.SetResult(into?.TryOpen());
+        }
     }
 }

@@ -2,7 +2,6 @@ using Larder.Rules;
 using Larder.Serving.Fetching;
 using Larder.Serving.Replies;
 using Larder.Storage;
-using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;
 
 namespace Larder.Serving.Slices;
@@ -10,93 +9,105 @@ namespace Larder.Serving.Slices;
 /// <summary>One client's way through a document in slices: each is read from the store, or from a fetch that brings it.</summary>
 internal sealed class SlicedBody : BodySource
 {
-    /// <summary>How many slices are looked for on disk at a time, and so the most that one origin request brings.</summary>
-    private const int Horizon = 4096;
+    /// <summary>How often one slice is tried for without getting a byte further, and how many of those tries rely on the store or on others.</summary>
+    private const int Tries = 4, SharedTries = 2;
 
-    /// <summary>How often one slice is tried for without getting a byte further.</summary>
-    private const int Attempts = 3;
-
-    private static readonly HeaderDictionary NoHeaders = [];
+    /// <summary>How often the store is looked at again because it has changed, which other URLs can make it seem to have.</summary>
+    private const int Looks = 3;
 
     private readonly Visit _visit;
-    private readonly EntryHeader _document;
-    private readonly Slicing _slicing;
-    private readonly DetachedRequest _request;
-    private readonly Ticket _ticket;
-    private readonly List<SliceRun> _followed = [];
-    private volatile bool _isDistrusted;
+    private readonly Shelf _shelf;
+    private readonly Follower _follower;
+    private ByteRange[] _ranges = [];
 
-    public SlicedBody(Visit visit, EntryHeader document, DetachedRequest request)
+    /// <summary>The reply's first slice, if it is stored and has been checked.</summary>
+    private (Entry Entry, StoredBody Body)? _opened;
+
+    /// <param name="visit">The request.</param>
+    /// <param name="document">The document's header.</param>
+    /// <param name="request">What gaps are fetched with.</param>
+    /// <param name="isNew">Whether this very request has brought the document.</param>
+    public SlicedBody(Visit visit, EntryHeader document, DetachedRequest request, bool isNew = false)
     {
-        (_visit, _document, _slicing, _request) = (visit, document, document.Slicing!, request);
-        _ticket = visit.Store.Fence.Issue(visit.Key, visit.Name);
-        _ticket.SetTags(document.Tags);
+        (_visit, _shelf) = (visit, new(visit, document));
+        _follower = new(visit, _shelf, request, isNew ? Standing.Unchecked : Standing.Shared);
     }
 
-    /// <summary>The slice that the client has reached.</summary>
-    public long Wanted { get; private set; }
-
-    private SliceRuns Runs => _visit.Cache.SliceRuns;
-
-    private Store Store => _visit.Store;
-
-    /// <summary>Makes a run of the response that the client's own fetch is receiving.</summary>
-    public SliceRun Adopt(SliceSpan slices, ByteRange delivered, bool isLengthKnown, Ticket fetchTicket)
+    private enum Step
     {
-        SliceRun run;
-        lock (Runs.Lock)
-        {
-            (run, Wanted) = (Begin(slices), slices.First);
-        }
+        /// <summary>What could be sent was sent, and the rest is worth trying for.</summary>
+        GoOn,
 
-        if (fetchTicket.IsVoid)
-        {
-            _ticket.Void();
-            run.Ticket.Void();
-        }
+        /// <summary>The fetch that it waited for is held up.</summary>
+        GoAlone,
+        Stop,
+    }
 
-        run.Accept(slices, delivered, isLengthKnown, isPrivate: false);
-        return run;
+    private long SliceSize => _shelf.Slicing.SliceSize;
+
+    private bool MayFetch => !_visit.Terms.Control.Has(Directives.OnlyIfCached);
+
+    /// <summary>Makes a run of the response that the client's own fetch is receiving, in place of <see cref="PrepareAsync"/>.</summary>
+    public SliceRun Adopt(ByteRange[] ranges, SliceSpan slices)
+    {
+        _ranges = ranges;
+        return _follower.Adopt(slices);
     }
 
     /// <summary>Waits for the origin's word on the first gap, so that a changed document is noticed while the reply can still start again.</summary>
     public override async ValueTask<bool> PrepareAsync(ByteRange[] ranges, Client client)
     {
-        Wanted = SpanOf(ranges[0]).First;
-        if (await Store.Disk.RunAsync(() => ranges.Select(range => FirstGap(SpanOf(range))).FirstOrDefault(gap => gap is not null)) is not { } gap)
+        _ranges = ranges;
+        _follower.MoveTo(ranges[0].Start / SliceSize);
+        var isAlone = false;
+        for (var look = 0; await FindGapAsync(client) is { } gap; look++)
         {
-            return true;
+            if (!MayFetch || look == Looks + Tries)
+            {
+                Fault = Fault.Unavailable;
+                return false;
+            }
+
+            if (_follower.Expect(look < Looks ? gap : gap with { Version = null }, isAlone) is not { } run)
+            {
+                continue;
+            }
+
+            var isOwn = run.Owner == _follower;
+            await WaitAsync(run.Head, isPatient: isOwn, client);
+            if (client.Aborted.IsCancellationRequested)
+            {
+                client.Abort();
+                return false;
+            }
+
+            // Another client's fetch may fail for reasons of that client's own.
+            var answer = run.Head.IsCompleted ? await run.Head : Answer.Unavailable;
+            isAlone |= answer == Answer.Unavailable;
+            if (answer is Answer.Coming or Answer.Changed || (answer == Answer.Unavailable && isOwn))
+            {
+                (NeedsOrigin, Fault) = (true, FaultOf(answer));
+                break;
+            }
         }
 
-        NeedsOrigin = true;
-        SliceRun? run;
-        lock (Runs.Lock)
-        {
-            run = Runs.Bringing(_slicing.Generation, gap.First, this) ?? Fetch(gap);
-        }
-
-        Fault = run is null ? Fault.Unavailable : await run.Head;
         return Fault == Fault.None;
     }
 
     public override async ValueTask<bool> SendAsync(Client client, ByteRange range, bool isLast)
     {
-        var span = SpanOf(range);
+        await (_follower.Standing == Standing.Unchecked ? CheckStandingAsync(client) : default);
+        var end = SliceSpan.Of(_ranges.AsSpan(Array.IndexOf(_ranges, range)), SliceSize).End;
         for (var failures = 0; range.Length > 0;)
         {
-            var index = range.Start / _slicing.SliceSize;
-            var slice = _slicing.RangeOf(index);
-            var part = new ByteRange(range.Start - slice.Start, Math.Min(range.End, slice.End) - slice.Start);
-            var before = client.BodyBytes;
-            if (!await SendFromSliceAsync(client, span with { First = index }, part, isLast && range.End <= slice.End) || client.Aborted.IsCancellationRequested || client.IsGone)
-            {
-                return false;
-            }
+            var (index, before) = (range.Start / SliceSize, client.BodyBytes);
+            _follower.MoveTo(index);
+            var step = await SendFromSliceAsync(client, range, new(index, end), isLast, isAlone: failures >= SharedTries);
 
             // A fetch that broke off is taken up again where the client stands: the validator vouches for the join.
             range = range with { Start = range.Start + (client.BodyBytes - before) };
-            failures = client.BodyBytes == before ? failures + 1 : 0;
-            if (failures == Attempts || (_isDistrusted && range.Length > 0))
+            failures = client.BodyBytes > before ? 0 : Math.Max(failures + 1, step == Step.GoAlone ? SharedTries : 0);
+            if (step == Step.Stop || failures == Tries || client.IsGone || (range.Length > 0 && client.Aborted.IsCancellationRequested))
             {
                 return false;
             }
@@ -105,152 +116,122 @@ internal sealed class SlicedBody : BodySource
         return true;
     }
 
-    /// <summary>Removes the document and its slices, unless another version has taken its place.</summary>
-    public Task DiscardDocumentAsync() => Store.Disk.RunAsync(() =>
-    {
-        _ticket.Void();
-        var varyNames = Vary.Names(_document.Response[HeaderNames.Vary]) ?? [];
-        Store.Remover.Discard(_visit.Name.WithVariant(varyNames, _document.Request, _visit.Key), file => file.Entry?.Slicing == _slicing);
-    });
-
-    /// <summary>Says that bytes which it may have been given were not what they claimed to be.</summary>
-    public void Distrust() => _isDistrusted = true;
-
     public override void Dispose()
     {
-        lock (Runs.Lock)
-        {
-            _followed.ForEach(run => run.Unfollow(this));
-        }
-
-        _ticket.Dispose();
+        _opened?.Entry.Dispose();
+        _opened = null;
+        _follower.Dispose();
     }
 
-    private SliceSpan SpanOf(ByteRange range) => new(range.Start / _slicing.SliceSize, ((range.End - 1) / _slicing.SliceSize) + 1);
-
-    private string KeyOf(long index) => CacheKey.OfSlice(_visit.Key, _slicing.Generation, index);
-
-    /// <summary>Sends what it can of the first slice of a span. False if there is no use in trying again.</summary>
-    private async ValueTask<bool> SendFromSliceAsync(Client client, SliceSpan needed, ByteRange part, bool isLast)
+    private Fault FaultOf(Answer answer)
     {
-        var key = KeyOf(needed.First);
-        var name = EntryName.Of(key);
-        var (run, arriving) = Follow(needed.First, null);
-        while (run is null)
+        if (answer == Answer.Changed && _follower.Standing == Standing.Unchecked)
         {
-            var version = Store.Fence.VersionOf(name);
-            using (var entry = (await Store.Finder.FindAsync(key, name, NoHeaders, _visit.Now)).Entry)
+            // The validator has not lasted from one request to the next, as with servers that each make up their own.
+            _visit.Cache.Marks.Set(_visit, Mark.Unsliceable);
+            return Fault.Unavailable;
+        }
+
+        return answer switch { Answer.Coming => Fault.None, Answer.Changed => Fault.Changed, _ => Fault.Unavailable };
+    }
+
+    /// <summary>As much of a range as lies in its first slice, counted from the start of that.</summary>
+    private ByteRange PartOf(ByteRange range)
+    {
+        var slice = _shelf.Slicing.RangeOf(range.Start / SliceSize);
+        return new(range.Start - slice.Start, Math.Min(range.End, slice.End) - slice.Start);
+    }
+
+    private async ValueTask<(Entry Entry, StoredBody Body)?> OpenAsync(ByteRange range, Client client)
+    {
+        if (await _shelf.FindAsync(range.Start / SliceSize) is not { } entry)
+        {
+            return null;
+        }
+
+        var body = new StoredBody(_visit.Store, entry);
+        if (await body.PrepareAsync([PartOf(range)], client))
+        {
+            return (entry, body);
+        }
+
+        entry.Dispose();
+        return null;
+    }
+
+    /// <summary>Opens the reply's first slice if that is stored, and finds the first that is not.</summary>
+    private async ValueTask<Gap?> FindGapAsync(Client client)
+    {
+        var span = SliceSpan.Of(_ranges, SliceSize);
+        var version = _shelf.VersionOf(span.First);
+        _opened ??= await OpenAsync(_ranges[0], client);
+        return _opened is not null && _ranges.Length == 1 && span.End == span.First + 1
+            ? null
+            : await _visit.Store.Disk.RunAsync(() => _opened is null ? new(_shelf.MissingFrom(span), version) : _shelf.FirstGap(_ranges));
+    }
+
+    private async ValueTask CheckStandingAsync(Client client)
+    {
+        var isPrivate = LateRefusal.Of(client.Response.Headers, _shelf.Document.Response[HeaderNames.CacheControl], _visit.Options) is not null;
+        if (isPrivate)
+        {
+            _visit.Cache.Marks.Set(_visit, Mark.Unstorable);
+            await _shelf.DiscardAsync();
+        }
+
+        _follower.Settle(isPrivate ? Standing.Private : Standing.Shared);
+    }
+
+    /// <summary>Sends what it can of a range's first slice.</summary>
+    private async ValueTask<Step> SendFromSliceAsync(Client client, ByteRange range, SliceSpan needed, bool isLast, bool isAlone)
+    {
+        var part = PartOf(range);
+        isLast &= part.Length == range.Length;
+        for (var look = 0; ; look++)
+        {
+            var version = isAlone || look >= Looks ? null : (long?)_shelf.VersionOf(needed.First);
+            if (!isAlone && (_opened ??= await OpenAsync(range, client)) is var (entry, body))
             {
-                if (entry is { Header.Trailer: not null } && entry.Length == _slicing.RangeOf(needed.First).Length)
+                _opened = null;
+                using (entry)
                 {
-                    using var stored = new StoredBody(Store, entry);
-                    return !await stored.PrepareAsync([part], client) || await stored.SendAsync(client, part, isLast) || stored.Fault == Fault.Damaged;
+                    // What went out before a damaged block had been checked. What went out of a file that was written to may be anything.
+                    var before = client.BodyBytes;
+                    return await body.SendAsync(client, part, isLast) || body.Fault == Fault.Damaged || client.BodyBytes == before ? Step.GoOn : Step.Stop;
                 }
             }
 
-            var gap = needed with { End = await Store.Disk.RunAsync(() => EndOfGap(needed)) };
-            if (version == Store.Fence.VersionOf(name) && ((run, arriving) = Follow(needed.First, gap)).run is null)
+            if (!MayFetch)
             {
-                return false;
+                return Step.Stop;
+            }
+
+            if ((_follower.Join(null, isAlone) ?? _follower.Join(new(await _visit.Store.Disk.RunAsync(() => _shelf.MissingFrom(needed)), version), isAlone)) is { } place)
+            {
+                return await SendFromRunAsync(client, place, part, isLast);
             }
         }
+    }
 
-        await ((Task)arriving!.WaitAsync(client.Aborted)).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-        lock (Runs.Lock)
-        {
-            // A client that has left takes back its place, or else has been given a reader, which it must close.
-            if (!arriving.IsCompleted)
-            {
-                run.Unfollow(this);
-            }
-        }
-
-        using var reader = await arriving;
+    private async ValueTask<Step> SendFromRunAsync(Client client, Place place, ByteRange part, bool isLast)
+    {
+        await WaitAsync(place.Reader, isPatient: place.IsNext, client);
+        var isOverdue = !place.Reader.IsCompleted;
+        _follower.Leave(place);
+        using var reader = await place.Reader;
         if (reader is not null)
         {
             await reader.SendAsync(client, part, isLast);
         }
 
-        return run.Head is not { IsCompleted: true, Result: Fault.Changed };
+        // What the origin told another client may have been about that client.
+        return place.Run.Owner == _follower && place.Run.Head is { IsCompleted: true, Result: Answer.Changed } ? Step.Stop : isOverdue ? Step.GoAlone : Step.GoOn;
     }
 
-    /// <summary>Joins the run that brings a slice or, given the gap, starts one.</summary>
-    private (SliceRun? Run, Task<GrowingBody.Reader?>? Arriving) Follow(long index, SliceSpan? gap)
+    /// <summary>Waits until the client leaves and, where others set the pace, for no longer than CacheLockMaxAge.</summary>
+    private async ValueTask WaitAsync(Task task, bool isPatient, Client client)
     {
-        lock (Runs.Lock)
-        {
-            Wanted = index;
-            _followed.RemoveAll(followed => !followed.Nudge());
-            var run = Runs.Bringing(_slicing.Generation, index, this) ?? (gap is { } missing ? Fetch(missing) : null);
-            if (run is not null && !_followed.Contains(run))
-            {
-                _followed.Add(run);
-            }
-
-            return (run, run?.Follow(this, index));
-        }
-    }
-
-    private SliceRun? Fetch(SliceSpan gap)
-    {
-        if (_visit.Terms.Control.Has(Directives.OnlyIfCached))
-        {
-            return null;
-        }
-
-        gap = gap with { End = Math.Min(gap.End, Runs.NextAfter(_slicing.Generation, gap.First)) };
-        var run = Begin(gap);
-        _visit.Cache.Background.Start(() => _request.RunAsync(new GapFetch(_visit, _document, this, run, gap).RunAsync));
-        return run;
-    }
-
-    private SliceRun Begin(SliceSpan slices)
-    {
-        var run = new SliceRun(_visit, _document, slices, this);
-        run.Ticket.SetTags(_document.Tags);
-        if (_ticket.IsVoid)
-        {
-            run.Ticket.Void(); // The document has been purged, so its slices would never be found.
-        }
-
-        Runs.Add(run);
-        _followed.Add(run);
-        return run;
-    }
-
-    private SliceSpan? FirstGap(SliceSpan span)
-    {
-        for (var index = span.First; index < Math.Min(span.End, span.First + Horizon); index++)
-        {
-            if (!IsStored(index))
-            {
-                return new(index, EndOfGap(span with { First = index }));
-            }
-        }
-
-        return null;
-    }
-
-    private long EndOfGap(SliceSpan span)
-    {
-        var end = span.First + 1;
-        while (end < Math.Min(span.End, span.First + Horizon) && !IsStored(end))
-        {
-            end++;
-        }
-
-        return end;
-    }
-
-    private bool IsStored(long index)
-    {
-        try
-        {
-            return Store.Files.Stat(Store.Layout.HeaderOf(EntryName.Of(KeyOf(index)))) is not null;
-        }
-        catch (Exception error) when (FileSystem.IsFailure(error))
-        {
-            return false;
-        }
+        var patience = isPatient || _visit.Options.LockMaxAge.TotalDays > 1 ? Timeout.InfiniteTimeSpan : _visit.Options.LockMaxAge;
+        await task.WaitAsync(patience, _visit.Store.Clock, client.Aborted).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }
 }

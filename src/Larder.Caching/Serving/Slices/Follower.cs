@@ -1,0 +1,151 @@
+using Larder.Serving.Fetching;
+using Larder.Storage;
+
+namespace Larder.Serving.Slices;
+
+/// <summary>Whether what the origin sends for a client may be stored, and go to others.</summary>
+internal enum Standing
+{
+    /// <summary>Its request brought the document, and middleware in front of the cache may yet mark the response as its own.</summary>
+    Unchecked,
+    Shared,
+    Private,
+}
+
+/// <summary>A place in a run.</summary>
+/// <param name="Run">The run.</param>
+/// <param name="Reader">Completes when the slice begins, or with null if it never does.</param>
+/// <param name="IsNext">Whether the run is the follower's own, and brings nothing before that slice.</param>
+internal readonly record struct Place(SliceRun Run, Task<GrowingBody.Reader?> Reader, bool IsNext);
+
+/// <summary>One client among the runs of a document. It keeps at most two going: the one that it reads, and one for a gap further on.</summary>
+internal sealed class Follower(Visit visit, Shelf shelf, DetachedRequest request, Standing standing) : IDisposable
+{
+    private const long LeadBytes = 8 << 20, LeadSlices = 8;
+
+    private readonly SliceRuns _table = visit.Cache.SliceRuns;
+    private SliceRun? _current, _ahead;
+
+    /// <summary>The slice that the client has reached.</summary>
+    public long Wanted { get; private set; }
+
+    /// <summary>How many slices past that are fetched for it.</summary>
+    public long Lead { get; private set; } = LeadIn(shelf.Slicing);
+
+    public Standing Standing { get; private set; } = standing;
+
+    /// <summary>How many slices a run may be ahead of its foremost client, and how far ahead of it a client still waits for it.</summary>
+    public static long LeadIn(Slicing slicing) => Math.Clamp(LeadBytes / slicing.SliceSize, 1, LeadSlices);
+
+    /// <summary>Makes a run of the response that the client's own fetch is receiving.</summary>
+    public SliceRun Adopt(SliceSpan slices)
+    {
+        lock (_table.Lock)
+        {
+            Wanted = slices.First;
+            return Keep(ref _current, new(visit, shelf, slices, this));
+        }
+    }
+
+    public void MoveTo(long index)
+    {
+        lock (_table.Lock)
+        {
+            Wanted = index;
+            Nudge();
+        }
+    }
+
+    public void Settle(Standing standing)
+    {
+        lock (_table.Lock)
+        {
+            Standing = standing;
+            Nudge();
+        }
+    }
+
+    /// <summary>Has a gap fetched that the client will come to. Null if it may have been filled since it was found.</summary>
+    public SliceRun? Expect(Gap gap, bool isAlone)
+    {
+        lock (_table.Lock)
+        {
+            return (Find(gap.Slices.First, isAlone) ?? Fetch(gap)) is { } run ? Keep(ref _ahead, run) : null;
+        }
+    }
+
+    /// <summary>Joins a run that brings the wanted slice or, given the gap, starts one. Null if the slice is worth looking for again.</summary>
+    public Place? Join(Gap? gap, bool isAlone)
+    {
+        lock (_table.Lock)
+        {
+            var run = Find(Wanted, isAlone);
+            if (run is null && gap is { } missing && (run = Fetch(missing)) is not null && _current?.HasBrought(Wanted) == true)
+            {
+                Lead = 0; // The cache does not keep slices for as long as the client takes to reach them.
+            }
+
+            _ahead = _ahead == run ? null : _ahead;
+            return run is null ? null : new(Keep(ref _current, run), run.Open(this), run.Owner == this && run.Position == Wanted);
+        }
+    }
+
+    /// <summary>Gives up a place, unless its slice has begun.</summary>
+    public void Leave(Place place)
+    {
+        lock (_table.Lock)
+        {
+            if (!place.Reader.IsCompleted)
+            {
+                place.Run.Remove(this);
+                _current = null;
+            }
+        }
+    }
+
+    public void Dispose()
+    {
+        lock (_table.Lock)
+        {
+            _current?.Remove(this);
+            _ahead?.Remove(this);
+        }
+    }
+
+    private SliceRun? Find(long index, bool isAlone) =>
+        isAlone ? (_current?.Owner == this && _current.Position == index && _current.Brings(index, this) ? _current : null)
+        : _current?.Brings(index, this) == true ? _current
+        : _ahead?.Brings(index, this) == true ? _ahead
+        : _table.Bringing(shelf.Slicing, index, this);
+
+    // A run stores a slice before it moves on, so a slice that no run brings and whose version is unchanged is really missing.
+    private SliceRun? Fetch(Gap gap)
+    {
+        if (gap.Version is { } version && version != shelf.VersionOf(gap.Slices.First))
+        {
+            return null;
+        }
+
+        var slices = _table.Trim(shelf.Slicing, gap.Slices, this);
+        var run = new SliceRun(visit, shelf, slices, this);
+        visit.Cache.Background.Start(() => new GapFetch(visit, shelf, run, slices).RunAsync(request));
+        return run;
+    }
+
+    private SliceRun Keep(ref SliceRun? slot, SliceRun run)
+    {
+        if (slot != run)
+        {
+            slot?.Remove(this);
+        }
+
+        run.Add(this);
+        return slot = run;
+    }
+
+    private void Nudge()
+    {
+        _current?.Nudge();
+        _ahead?.Nudge();
+    }
+}

@@ -20,13 +20,14 @@ internal sealed class Draft : IDisposable
     private readonly Store _store;
     private readonly List<ulong> _blocks = [];
     private readonly int _shift;
+    private readonly bool _isOpenEnded;
     private XxHash3? _hash;
     private string? _path;
     private long _reserved, _expected;
 
     public Draft(Store store, long? expectedLength)
     {
-        _store = store;
+        (_store, _isOpenEnded) = (store, expectedLength is null);
 
         // Larger bodies get larger blocks, so that the header stays small.
         _shift = expectedLength is { } length
@@ -45,15 +46,13 @@ internal sealed class Draft : IDisposable
     public bool TryReserve(long length)
     {
         var more = length + Overhead - _reserved;
-        if (more > 0 && _store.Ledger?.TryReserve(more) == false)
-        {
-            return false;
-        }
-
-        _reserved += Math.Max(more, 0);
-        StopExpecting(Math.Min(more, _expected));
-        return true;
+        return more <= 0 || (!IsOversized(length) && _store.Ledger?.TryReserve(more) != false && Take(more));
     }
+
+    /// <summary>Likewise, but a body that is large for this cache waits for eviction: it can arrive faster than room is made.</summary>
+    public async ValueTask<bool> ReserveAsync(long length) => TryReserve(length) ||
+        (!IsOversized(length) && (_expected > 0 || length > _store.Ledger!.Capacity / 20) &&
+            length + Overhead - _reserved is var more && await _store.Ledger!.ReserveSoonAsync(more) && Take(more));
 
     /// <summary>Has the cache make room for a body that does not fit yet, while that body arrives.</summary>
     public bool TryExpect(long length)
@@ -145,6 +144,23 @@ internal sealed class Draft : IDisposable
         File?.Release();
         StopExpecting(_expected);
         _store.EndDraft(_reserved);
+    }
+
+    // One that states no length may never end, and must not push everything else out.
+    private bool IsOversized(long length) => _isOpenEnded && length > _store.Ledger?.Capacity / 2;
+
+    private bool Take(long bytes)
+    {
+        // A fetch may have been broken off while it waited.
+        if (IsDisposed)
+        {
+            _store.Ledger?.Release(bytes);
+            return false;
+        }
+
+        _reserved += bytes;
+        StopExpecting(Math.Min(bytes, _expected));
+        return true;
     }
 
     private void StopExpecting(long bytes)

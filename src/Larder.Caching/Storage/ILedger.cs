@@ -3,8 +3,14 @@ namespace Larder.Storage;
 /// <summary>Whoever keeps a cache within its limits. The store tells it what happens; no call waits for the disk.</summary>
 internal interface ILedger
 {
+    /// <summary>The disk space that the cache may take now.</summary>
+    long Capacity { get; }
+
     /// <summary>Asks for room for a draft. If there is none, the response passes through unstored.</summary>
     bool TryReserve(long bytes);
+
+    /// <summary>Asks again for room that was refused, giving eviction a few seconds to make it.</summary>
+    Task<bool> ReserveSoonAsync(long bytes);
 
     /// <summary>Gives back the room of a draft that was discarded.</summary>
     void Release(long bytes);

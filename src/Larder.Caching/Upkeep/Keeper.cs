@@ -11,6 +11,10 @@ internal sealed class Keeper : ILedger, IDisposable
     /// <summary>While responses are being stored, the disk's free space is looked at this often, in milliseconds.</summary>
     private const long VolumeTrustedFor = 1000;
 
+    private const int Glances = 250;
+
+    private static readonly TimeSpan Glance = TimeSpan.FromMilliseconds(20);
+
     private readonly Store _store;
     private readonly Chore _evicting;
     private readonly CancellationTokenSource _closing = new();
@@ -39,6 +43,8 @@ internal sealed class Keeper : ILedger, IDisposable
 
     /// <summary>The disk space of a small folder.</summary>
     public long FolderBytes { get; private set; } = Block;
+
+    public long Capacity => _bounds.Limit.Bytes;
 
     /// <summary>The room that drafts hold.</summary>
     public long Reserved => Volatile.Read(ref _reserved);
@@ -107,6 +113,31 @@ internal sealed class Keeper : ILedger, IDisposable
 
         EvictIfDue(bounds);
         return fits;
+    }
+
+    public async Task<bool> ReserveSoonAsync(long bytes)
+    {
+        // Counted as demand meanwhile, so that eviction goes far enough. It is the disk that is awaited, so the time is the system's.
+        Interlocked.Add(ref _expected, bytes);
+        try
+        {
+            for (var glance = 0; glance < Glances && Rounds.IsIndexReady; glance++)
+            {
+                var evicting = EvictAsync();
+                await evicting.WaitAsync(Glance).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                var hasEnded = evicting.IsCompleted;
+                if (TryReserve(bytes) is var fits && (fits || hasEnded))
+                {
+                    return fits;
+                }
+            }
+
+            return false;
+        }
+        finally
+        {
+            StopExpecting(bytes);
+        }
     }
 
     public void Release(long bytes) => Interlocked.Add(ref _reserved, -bytes);

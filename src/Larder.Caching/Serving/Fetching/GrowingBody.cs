@@ -126,7 +126,7 @@ internal sealed partial class GrowingBody : IOriginSink
             return;
         }
 
-        Refusal ??= (ExpectedLength is null ? Storability.SizeRefusal(Length, _options) : null) ?? (_draft!.TryReserve(Length) ? null : Reason.CacheFull);
+        Refusal ??= (ExpectedLength is null ? Storability.SizeRefusal(Length, _options) : null) ?? (await _draft!.ReserveAsync(Length) ? null : Reason.CacheFull);
         try
         {
             Refusal ??= await _store.Disk.RunAsync(() =>
@@ -184,7 +184,7 @@ internal sealed partial class GrowingBody : IOriginSink
 
     private async ValueTask EmptyBufferAsync()
     {
-        if (Refusal is null && !_draft!.TryReserve(Length))
+        if (Refusal is null && !await _draft!.ReserveAsync(Length))
         {
             Refuse(Reason.CacheFull);
         }

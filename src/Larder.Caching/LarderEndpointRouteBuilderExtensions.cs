@@ -1,6 +1,6 @@
 using System.Diagnostics.CodeAnalysis;
 using Larder.Admin;
-using Larder.Rules;
+using Larder.Middleware;
 using Larder.Serving;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Routing;
@@ -30,12 +30,10 @@ public static class LarderEndpointRouteBuilderExtensions
         var engine = services.GetService<CacheEngine>() ??
             throw new InvalidOperationException("MapLarderAdmin needs its services. Call builder.Services.AddLarder() before the application is built.");
         var options = services.GetRequiredService<IOptions<LarderOptions>>().Value;
-
-        // Behind a TLS terminator whose forwarded headers are not applied, an https URL is stored as http.
         var api = new AdminApi(
             engine,
             services.GetService<TimeProvider>() ?? TimeProvider.System,
-            url => url.KeysUnder(options, ServerIdentity.Anonymous, url.IsHttps).Concat(url.KeysUnder(options, ServerIdentity.Anonymous, arrivesByTls: false)),
+            url => LarderCache.KeysOf(url, options),
             (context, _) => Guard.RequirePolicy(context));
         services.GetService<IHostApplicationLifetime>()?.ApplicationStopped.Register(api.Dispose);
         return endpoints.Map($"{prefix.TrimEnd('/')}/{{**{Rest}}}", context => api.HandleAsync(context, $"/{context.Request.RouteValues[Rest]}"))

@@ -10,7 +10,7 @@ using Microsoft.Extensions.Options;
 namespace Larder.Middleware;
 
 /// <summary>Where the decision is taken whether a user may see an endpoint.</summary>
-internal enum Guard
+internal enum Protection
 {
     None,
 
@@ -24,9 +24,9 @@ internal enum Guard
 /// <summary>What an endpoint's metadata means to the cache.</summary>
 /// <param name="Open">Its options; null if it is not cached.</param>
 /// <param name="Authorized">The same, for requests that have passed authorization in front of the cache.</param>
-/// <param name="Guard">What protects it.</param>
+/// <param name="Protection">What protects it.</param>
 /// <param name="Problems">What is wrong with its settings.</param>
-internal sealed record EndpointPolicy(LarderOptions? Open, LarderOptions? Authorized, Guard Guard, string[] Problems);
+internal sealed record EndpointPolicy(LarderOptions? Open, LarderOptions? Authorized, Protection Protection, string[] Problems);
 
 /// <summary>Reads each endpoint's metadata once. Endpoints come and go when YARP reloads its routes.</summary>
 internal sealed partial class EndpointPolicies
@@ -40,7 +40,7 @@ internal sealed partial class EndpointPolicies
     public EndpointPolicies(IOptions<LarderOptions> options, IOptions<AuthorizationOptions> authorization, ILoggerFactory logs)
     {
         (_options, _hasFallbackPolicy, _logger) = (options.Value.Clone(), authorization.Value.FallbackPolicy is not null, logs.CreateLogger("Larder.Middleware"));
-        Default = new(_options, ForAuthorized(_options), Guard.None, []);
+        Default = new(_options, ForAuthorized(_options), Protection.None, []);
         _readAndReport = ReadAndReport;
     }
 
@@ -54,7 +54,7 @@ internal sealed partial class EndpointPolicies
         var (route, settings) = (YarpRoute.Of(endpoint), endpoint.Metadata.GetOrderedMetadata<IEndpointSettings>());
         if (route is null && settings.Count == 0)
         {
-            return Default with { Guard = GuardOf(endpoint.Metadata) };
+            return Default with { Protection = ProtectionOf(endpoint.Metadata) };
         }
 
         var (own, problems, isCached) = (_options.Clone(), new List<string>(), true);
@@ -66,8 +66,8 @@ internal sealed partial class EndpointPolicies
         isCached = route?.Apply(own, isCached, problems) ?? isCached;
         problems.AddRange(OptionsValidator.ProblemsOfEndpoint(own, _options));
         return isCached && problems.Count == 0
-            ? new(own, ForAuthorized(own), GuardOf(endpoint.Metadata), [])
-            : new(null, null, Guard.None, [.. problems.Select(problem => $"Larder, at {endpoint.DisplayName}: {problem}")]);
+            ? new(own, ForAuthorized(own), ProtectionOf(endpoint.Metadata), [])
+            : new(null, null, Protection.None, [.. problems.Select(problem => $"Larder, at {endpoint.DisplayName}: {problem}")]);
     }
 
     private static LarderOptions ForAuthorized(LarderOptions options)
@@ -88,12 +88,12 @@ internal sealed partial class EndpointPolicies
 
     private static bool IsGuardingFilterType(Type type) => type.IsAssignableTo(typeof(IAuthorizationFilter)) || type.IsAssignableTo(typeof(IAsyncAuthorizationFilter));
 
-    private Guard GuardOf(EndpointMetadataCollection metadata) =>
-        metadata.Any(IsGuardingFilter) ? Guard.Filter
-        : metadata.GetMetadata<IAllowAnonymous>() is not null ? Guard.None
-        : metadata.GetMetadata<AuthorizeFilter>() is not null ? Guard.Filter
-        : _hasFallbackPolicy || metadata.Any(item => item is IAuthorizeData or AuthorizationPolicy or IAuthorizationRequirementData) ? Guard.Middleware
-        : Guard.None;
+    private Protection ProtectionOf(EndpointMetadataCollection metadata) =>
+        metadata.Any(IsGuardingFilter) ? Protection.Filter
+        : metadata.GetMetadata<IAllowAnonymous>() is not null ? Protection.None
+        : metadata.GetMetadata<AuthorizeFilter>() is not null ? Protection.Filter
+        : _hasFallbackPolicy || metadata.Any(item => item is IAuthorizeData or AuthorizationPolicy or IAuthorizationRequirementData) ? Protection.Middleware
+        : Protection.None;
 
     private EndpointPolicy ReadAndReport(Endpoint endpoint)
     {

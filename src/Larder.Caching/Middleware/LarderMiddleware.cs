@@ -57,9 +57,15 @@ internal sealed partial class LarderMiddleware
         }
 
         var isCleared = AuthorizationWatch.HasCleared(context, endpoint);
-        if (policy.Guard == Guard.Filter || (policy.Guard == Guard.Middleware && !isCleared))
+        if (policy.Protection == Protection.Filter || (policy.Protection == Protection.Middleware && !isCleared))
         {
             WarnOfAuthorization(policy, endpoint);
+            return StandAsideAsync(context, Reason.Authorization);
+        }
+
+        // Routing may send a HEAD to another endpoint than the GET, with a weaker policy than the entry was stored under.
+        if (isCleared && HttpMethods.IsHead(context.Request.Method))
+        {
             return StandAsideAsync(context, Reason.Authorization);
         }
 
@@ -138,7 +144,7 @@ internal sealed partial class LarderMiddleware
 
         // Routing behind the cache, or a rewrite, has chosen an endpoint that the request was not let through to.
         var policy = endpoint == run.Arrival.Endpoint ? null : _policies.Of(endpoint);
-        if (policy is { Guard: not Guard.None })
+        if (policy is { Protection: not Protection.None })
         {
             WarnOfAuthorization(policy, endpoint);
             return null;
@@ -151,7 +157,7 @@ internal sealed partial class LarderMiddleware
 
     private void WarnOfAuthorization(EndpointPolicy policy, Endpoint? endpoint)
     {
-        if (policy.Guard == Guard.Middleware && !Interlocked.Exchange(ref _hasWarnedOfAuthorization, true))
+        if (policy.Protection == Protection.Middleware && !Interlocked.Exchange(ref _hasWarnedOfAuthorization, true))
         {
             LogAuthorizationBehind(endpoint?.DisplayName);
         }

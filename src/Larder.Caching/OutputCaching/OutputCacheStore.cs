@@ -2,7 +2,7 @@ using System.Buffers;
 using System.IO.Pipelines;
 using System.Security.Cryptography;
 using System.Text;
-using Larder.Middleware;
+using Larder.Admin;
 using Larder.Rules;
 using Larder.Serving;
 using Larder.Storage;
@@ -86,7 +86,7 @@ internal sealed class OutputCacheStore(CacheEngine engine, IOptions<LarderOption
     public async ValueTask EvictByTagAsync(string tag, CancellationToken cancellationToken)
     {
         ArgumentNullException.ThrowIfNull(tag);
-        await engine.PurgeAsync(new(PurgeKind.Tag, LarderCache.StoredTag(tag))).WaitAsync(cancellationToken);
+        await engine.PurgeAsync(new(PurgeKind.Tag, Spelling.AsBytes(tag))).WaitAsync(cancellationToken);
     }
 
     // The output cache's keys have any length and any characters, and hold the values of the headers that a response varies by.
@@ -107,7 +107,7 @@ internal sealed class OutputCacheStore(CacheEngine engine, IOptions<LarderOption
             Trailer = header.Trailer with
             {
                 Freshness = freshness with { Lifetime = Math.Min(freshness.Lifetime, validFor.Microseconds()) },
-                Tags = [.. tags.ToArray().Select(LarderCache.StoredTag)],
+                Tags = [.. tags.ToArray().Select(Spelling.AsBytes)],
             },
         };
     }
@@ -115,14 +115,19 @@ internal sealed class OutputCacheStore(CacheEngine engine, IOptions<LarderOption
     private bool TryWrite(Ticket ticket, EntryHeader header, ReadOnlySequence<byte> value)
     {
         using var draft = Store.TryBeginDraft(value.Length, out _);
+        if (draft is null)
+        {
+            return false;
+        }
+
         try
         {
-            foreach (var segment in draft is null ? ReadOnlySequence<byte>.Empty : value)
+            foreach (var segment in value)
             {
-                draft?.Append(segment.Span, isLast: value.IsSingleSegment);
+                draft.Append(segment.Span, isLast: value.IsSingleSegment);
             }
 
-            return draft is not null && Store.Writer.Commit(ticket, header, draft) is null;
+            return Store.Writer.Commit(ticket, header, draft) is null;
         }
         catch (Exception error) when (FileSystem.IsFailure(error))
         {

@@ -124,6 +124,20 @@ public sealed class AuthorizationTests
         Assert.Equal(["ann 1", "ann 1", "ann 1"], logo.Select(reply => reply.Body));
     }
 
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task HeadThatIsRoutedElsewhere_LearnsNothingOfAProtectedEntry(bool hasFallbackPolicy)
+    {
+        await using var app = await StartAsync(
+            Place.Last,
+            (test, web) => web.MapGet("/a", test.Page()).RequireAuthorization(policy => policy.RequireUserName("ann")),
+            services => services.AddAuthorizationBuilder().SetFallbackPolicy(hasFallbackPolicy ? new AuthorizationPolicyBuilder().RequireAuthenticatedUser().Build() : null));
+        await app.GetAsync("/a", await app.SignInAsync("ann"));
+
+        Assert.Equal(405, (await app.SendAsync("HEAD", "/a", await app.SignInAsync("bob"))).Status);
+    }
+
     [Fact]
     public async Task UserSetByTheApplicationsOwnMiddleware_CountsAsSignedIn()
     {

@@ -78,6 +78,24 @@ public sealed class BackgroundTests
     }
 
     [Fact]
+    public async Task HeadThatIsRoutedElsewhere_DoesNotRefreshTheEntryFromThere()
+    {
+        await using var app = await TestApp.StartAsync((test, web) =>
+        {
+            web.UseLarder();
+            web.MapGet("/a", test.Page(Refreshed));
+            web.MapFallback(test.Page(Refreshed, "X-Fallback: yes"));
+        });
+        await app.GetAsync("/a");
+        app.Advance(61);
+
+        await app.SendAsync("HEAD", "/a");
+        await app.SettleAsync();
+
+        Assert.Null((await app.GetAsync("/a"))["X-Fallback"]);
+    }
+
+    [Fact]
     public async Task RefreshThatThrows_IsLogged_AndLeavesTheEntry()
     {
         await using var app = await TestApp.StartAsync((test, web) =>

@@ -149,17 +149,6 @@ public sealed class NeighbourTests
         Assert.Equal(["4"], response.TrailingHeaders.GetValues("X-Sum"));
     }
 
-    [Theory]
-    [InlineData(true)]
-    [InlineData(false)]
-    public async Task Sendfile_IsAvailableOnAListenerThatAsksForIt_OverHttp1(bool http2)
-    {
-        await using var app = new TestApp { UsesHttp2 = http2 };
-        await app.RunAsync(web => web.Run(context => context.Response.WriteAsync($"{Larder.Transport.DirectOutput.Of(context) is not null}")));
-
-        Assert.Equal($"{OperatingSystem.IsLinux() && !http2}", (await app.GetAsync("/")).Body);
-    }
-
     private static string Inflate(byte[] bytes)
     {
         using var reader = new StreamReader(new GZipStream(new MemoryStream(bytes), CompressionMode.Decompress));

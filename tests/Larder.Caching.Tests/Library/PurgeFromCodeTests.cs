@@ -10,7 +10,8 @@ public sealed class PurgeFromCodeTests
 
     [Theory]
     [InlineData("url", "HTTP://Example.com:80/news/café?page=1#top", "211")]
-    [InlineData("url", "https://example.com/shop", "111")]
+    [InlineData("url", "http://example.org/shop", "111")]
+    [InlineData("url", "https://example.com/shop", "112")]
     [InlineData("prefix", "http://example.com/news/", "221")]
     [InlineData("tag", "goods", "112")]
     [InlineData("all", "", "222")]

@@ -38,6 +38,8 @@ internal sealed class TestApp : IAsyncDisposable
 
     public bool UsesHttp2 { get; init; }
 
+    public Action<ListenOptions> Listen { get; init; } = listener => listener.UseLarderSendfile();
+
     public string Url => _app!.Urls.First();
 
     public IServiceProvider Services => _app!.Services;
@@ -63,7 +65,7 @@ internal sealed class TestApp : IAsyncDisposable
         builder.Host.UseDefaultServiceProvider(provider => provider.ValidateScopes = true);
         builder.Configuration.AddInMemoryCollection(Settings);
         builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel =>
-            kestrel.Listen(IPAddress.Loopback, 0, listener => listener.UseLarderSendfile().Protocols = UsesHttp2 ? HttpProtocols.Http2 : HttpProtocols.Http1));
+            kestrel.Listen(IPAddress.Loopback, 0, Listen + (listener => listener.Protocols = UsesHttp2 ? HttpProtocols.Http2 : HttpProtocols.Http1)));
         builder.Services.AddSingleton<IHostLifetime, Loopback.NoSignals>().AddSingleton<TimeProvider>(Clock).AddSingleton<ILoggerFactory>(Log).AddRouting().AddLarder();
         services?.Invoke(builder.Services);
         builder.Services.AddSingleton(_keys);

@@ -51,7 +51,7 @@ public sealed class ParserPropertyTests
         var (count, unit) = (sample.Item1 >> sample.Item2, sample.Item3);
         var exact = (Int128)count << (10 * unit);
 
-        Assert.Equal(exact <= long.MaxValue ? (long?)exact : null, Values.TryParseSize($"{count}{"bKmGt"[unit]}", out var size) ? size : null);
+        Assert.Equal(exact <= long.MaxValue ? (long?)exact : null, Larder.Rules.ByteSize.TryParse($"{count}{"bKmGt"[unit]}", out var size) ? size : null);
     });
 
     /// <summary>The same samples on every run.</summary>

@@ -1,6 +1,7 @@
 using System.Globalization;
 using System.Text;
 using System.Text.RegularExpressions;
+using Larder.Rules;
 
 namespace Larder.Cli.Configuration;
 
@@ -26,18 +27,9 @@ internal static partial class Values
         return Array.Find(choices, choice => choice.Equals(word, StringComparison.OrdinalIgnoreCase)) ?? throw line.Fault($"must be {list}, not \"{word}\".");
     };
 
-    public static long Size(Statement line) => TryParseSize(line.One("one size, such as 500000, 64K or 10G"), out var size)
+    public static long Size(Statement line) => ByteSize.TryParse(line.One("one size, such as 500000, 64K or 10G"), out var size)
         ? size
         : throw line.Fault($"takes a whole number with an optional B, K, M, G or T, such as 64K, not \"{line.Arguments[0]}\".");
-
-    public static bool TryParseSize(string text, out long size)
-    {
-        var unit = text.Length == 0 ? -1 : "BKMGT".IndexOf(char.ToUpperInvariant(text[^1]), StringComparison.Ordinal);
-        var shift = Math.Max(unit, 0) * 10;
-        var valid = long.TryParse(unit < 0 ? text : text[..^1], NumberStyles.None, CultureInfo.InvariantCulture, out var count) && count <= long.MaxValue >> shift;
-        size = count << shift;
-        return valid;
-    }
 
     public static Func<Statement, int> Count(int least, int most) => line => (int)Whole(line, line.One("one number"), least, most, "a whole number");
 

@@ -50,6 +50,16 @@ internal static partial class Script
         Assert.Equal(calls + 1, site.Origin.Calls);
     }
 
+    /// <summary>Waits for the header that a confirmation rewrites: a slow disk does not hold up the client's reply.</summary>
+    public static async Task RefreshedAsync(this TestSite site, string headers = "")
+    {
+        using var limit = new CancellationTokenSource(Loopback.Patience);
+        while (!(await site.AskAsync($"Cache-Control: only-if-cached|{headers}")).IsHit)
+        {
+            limit.Token.ThrowIfCancellationRequested();
+        }
+    }
+
     /// <summary>Whether any file of the cache holds a text.</summary>
     public static bool HasOnDisk(this TestSite site, string text) => site.Files().Any(file => File.ReadAllText(file, System.Text.Encoding.Latin1).Contains(text, StringComparison.Ordinal));
 

@@ -106,6 +106,7 @@ public sealed class InheritedEntryTests
         site.Advance(60);
         site.Answer(304, Tagged);
         await site.AskAsync(Alice);
+        await site.RefreshedAsync(Alice);
         await site.RestartAsync();
         site.Answer(200, "");
 

@@ -14,6 +14,7 @@ public sealed class DirectiveTests
     [InlineData(200, "Expires: @+100000", 100_000)]
     [InlineData(200, "", 0)]
     [InlineData(301, "Location: /b", 3600)]
+    [InlineData(308, "Location: /b", 0)]
     [InlineData(404, Tag, 0)]
     [InlineData(404, Tag + "|Cache-Control: public", 3600)]
     public async Task ApachesDefaults_GiveApachesLifetimes(int status, string headers, int seconds)
@@ -152,7 +153,9 @@ public sealed class DirectiveTests
                 await context.Response.Body.WriteAsync(body);
             });
 
-            var (first, second) = (await site.GetAsync($"/{length}"), await site.GetAsync($"/{length}"));
+            var first = await site.GetAsync($"/{length}");
+            await site.SettleAsync();
+            var second = await site.GetAsync($"/{length}");
 
             Assert.Equal((length, length >= min && length <= max), (length, second.IsHit));
             Assert.True(body.AsSpan().SequenceEqual(first.Bytes) && body.AsSpan().SequenceEqual(second.Bytes));
@@ -162,7 +165,6 @@ public sealed class DirectiveTests
             }
         }
 
-        await site.SettleAsync();
         await Loopback.UntilAsync(() => site.Files("aptmp*").Length == 0);
     }
 

@@ -147,7 +147,9 @@ public sealed class RevalidationTests
     {
         await using var site = await WarmAsync($"{Minute}|{stored}|X-Seen: before");
         site.Answer(status, $"{Minute}|{headers}|X-Seen: after", body);
+        site.Advance(refreshes ? 60 : 0);
         await site.AskAsync("Cache-Control: no-cache", "HEAD");
+        await (refreshes ? site.RefreshedAsync() : Task.CompletedTask);
         site.Answer(200, "X-Seen: fetched");
 
         var reply = await site.AskAsync();

@@ -67,6 +67,7 @@ public sealed class StoringTests
             var body = status == 204 ? "" : $"a {status}";
             site.Origin.Answer($"/{status}", status, body, Lines(headers));
             await site.GetAsync($"/{status}");
+            await site.SettleAsync();
 
             var hit = await site.GetAsync($"/{status}");
 

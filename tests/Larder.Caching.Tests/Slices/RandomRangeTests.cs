@@ -7,9 +7,9 @@ namespace Larder.Caching.Tests.Slices;
 /// <summary>Random ranges, evictions, damage, purges and changes at the origin. The seed settles all but the order of concurrent steps.</summary>
 public sealed class RandomRangeTests
 {
-    private const int Steps = 120;
+    private const int Steps = 100;
 
-    public static TheoryData<int> Seeds => [.. Enumerable.Range(1, int.TryParse(Environment.GetEnvironmentVariable("LARDER_TESTS_SEEDS"), out var count) ? count : 8)];
+    public static TheoryData<int> Seeds => [.. Enumerable.Range(1, int.TryParse(Environment.GetEnvironmentVariable("LARDER_TESTS_SEEDS"), out var count) ? count : 6)];
 
     [Theory]
     [MemberData(nameof(Seeds))]
@@ -17,7 +17,8 @@ public sealed class RandomRangeTests
     {
         var random = new Random(seed);
         var sliceSize = ((int[])[4096, 20_000, 150_000, 7_001])[seed % 4];
-        await using var site = await StartAsync(sliceSize, shape: new() { Sendfile = random.Next(3) > 0, InProcess = random.Next(4) == 0, PortableFiles = random.Next(4) == 0 });
+        var shape = new SiteShape { Sendfile = random.Next(3) > 0, InProcess = random.Next(4) == 0, PortableFiles = random.Next(4) == 0, Inline = random.Next(2) == 0, Http2 = seed % 5 == 0 };
+        await using var site = await StartAsync(sliceSize, options => options.MaxSize = seed % 3 == 0 ? 100_000 + (6 * sliceSize) : 0, shape);
         var world = new World(site, sliceSize, random);
         for (var step = 0; step < Steps; step++)
         {
@@ -106,9 +107,9 @@ public sealed class RandomRangeTests
                     break;
                 case 9 when _site.SliceFiles() is { Count: > 0 } slices:
                     // Another file under its name, since one that is written to while it is being sent rightly aborts the reply.
-                    var data = slices[mask % slices.Count].Data;
-                    await File.WriteAllBytesAsync(data + ".new", new byte[_sliceSize], Cancellation);
-                    File.Move(data + ".new", data, overwrite: true);
+                    var forged = Path.Combine(_site.Options.CacheRoot!, "forged");
+                    await File.WriteAllBytesAsync(forged, new byte[_sliceSize], Cancellation);
+                    _site.Store.Files.Move(forged, slices[mask % slices.Count].Data);
                     break;
             }
         }

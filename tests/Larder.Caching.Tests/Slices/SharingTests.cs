@@ -111,6 +111,29 @@ public sealed class SharingTests
         Assert.Equal(held, await site.HeldAsync());
     }
 
+    [Theory]
+    [InlineData("bytes=25000-45000", "Set-Cookie: id=ann")]
+    [InlineData("bytes=-100", "Set-Cookie: id=ann")]
+    [InlineData("bytes=25000-45000", "Cache-Control: private")]
+    public async Task RangeThatMiddlewareInFrontMakesPrivate_IsNotStored(string range, string header)
+    {
+        await using var site = await StartAsync(shape: new()
+        {
+            InProcess = true,
+            InFront = context => context.Response.OnStarting(() =>
+            {
+                TestOrigin.SetHeaders(context.Response, header);
+                return Task.CompletedTask;
+            }),
+        });
+
+        var reply = await site.GetAsync(Target, $"Range: {range}");
+
+        Same(range == "bytes=-100" ? Film.AsMemory(^100..) : Film.AsMemory(25_000..45_001), reply.Bytes);
+        await site.HeldAsync();
+        Assert.Empty(site.Files());
+    }
+
     [Fact]
     public async Task ClientWithCredentials_NeitherFillsNorReadsSlices_ThatAreNotPublic()
     {

@@ -86,8 +86,8 @@ internal static class Sliced
     {
         foreach (var (_, header, data) in site.SliceFiles().Where(slice => which(slice.Index)))
         {
-            File.Delete(header);
-            File.Delete(data);
+            site.Store.Files.Delete(header);
+            site.Store.Files.Delete(data);
         }
 
         site.Advance(1);

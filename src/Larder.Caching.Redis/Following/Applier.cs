@@ -8,7 +8,7 @@ namespace Larder.Redis.Following;
 /// <summary>Does to one cache what the fleet's messages call for. Whatever it cannot purge, it has revalidated.</summary>
 internal sealed partial class Applier(Cache cache, ILogger logger, CancellationToken stopping)
 {
-    private const int UrlsAtOnce = 8, MaxWaitingScans = 1024;
+    private const int UrlsPerJob = 16, JobsAtOnce = 4, MaxWaitingScans = 4096;
 
     private readonly Lock _lock = new();
     private IDisposable? _doubt;
@@ -58,38 +58,38 @@ internal sealed partial class Applier(Cache cache, ILogger logger, CancellationT
     public async Task ApplyAsync(IReadOnlyCollection<Purge> purges)
     {
         // A purge that has to search the cache may take minutes. It holds up neither its own effect nor later purges.
-        foreach (var purge in purges.Where(purge => purge.Kind != PurgeKind.Url))
+        foreach (var alike in purges.Where(purge => purge.Kind != PurgeKind.Url).GroupBy(purge => (purge.Kind, purge.Soft), (_, group) => group.ToArray()))
         {
-            if (_waitingScans >= MaxWaitingScans)
+            if (_waitingScans + alike.Length > MaxWaitingScans)
             {
                 Reset("purges are arriving faster than they can be carried out");
                 break;
             }
 
-            Interlocked.Increment(ref _waitingScans);
-            Finished = ScanAsync(Finished, purge, cache.Trust.Suspend(Now, purge));
+            Interlocked.Add(ref _waitingScans, alike.Length);
+            Finished = ScanAsync(Finished, alike, Array.ConvertAll(alike, purge => cache.Trust.Suspend(Now, purge)));
         }
 
         await Parallel.ForEachAsync(
-            purges.Where(purge => purge.Kind == PurgeKind.Url),
-            new ParallelOptions { MaxDegreeOfParallelism = UrlsAtOnce, CancellationToken = stopping },
-            (purge, _) => new(PurgeAsync(purge)));
+            purges.Where(purge => purge.Kind == PurgeKind.Url).GroupBy(purge => purge.Soft).SelectMany(alike => alike.Chunk(UrlsPerJob)),
+            new ParallelOptions { MaxDegreeOfParallelism = JobsAtOnce, CancellationToken = stopping },
+            (alike, _) => new(PurgeAsync(alike)));
     }
 
-    private async Task ScanAsync(Task earlier, Purge purge, IDisposable doubt)
+    private async Task ScanAsync(Task earlier, Purge[] alike, IDisposable[] doubts)
     {
         await earlier.ConfigureAwait(ConfigureAwaitOptions.ForceYielding);
         stopping.ThrowIfCancellationRequested();
-        await PurgeAsync(purge);
-        doubt.Dispose();
-        Interlocked.Decrement(ref _waitingScans);
+        await PurgeAsync(alike);
+        Array.ForEach(doubts, doubt => doubt.Dispose());
+        Interlocked.Add(ref _waitingScans, -alike.Length);
     }
 
-    private async Task PurgeAsync(Purge purge)
+    private async Task PurgeAsync(Purge[] alike)
     {
         try
         {
-            await cache.PurgeAsync(purge);
+            await cache.PurgeTogetherAsync(alike);
         }
         catch (Exception error) when (!stopping.IsCancellationRequested)
         {

@@ -90,11 +90,12 @@ internal sealed class Follower
             _troubles.Set(this, null);
             if (isAtEnd)
             {
-                Volatile.Write(ref _currentAt, asked);
                 if (Interlocked.CompareExchange(ref _hold, null, hold) == hold)
                 {
                     hold?.Dispose();
                 }
+
+                Volatile.Write(ref _currentAt, asked);
             }
 
             return !isAtEnd;

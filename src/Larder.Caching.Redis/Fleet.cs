@@ -107,7 +107,8 @@ internal sealed partial class Fleet : IPurgeRelay, IAsyncDisposable
             return;
         }
 
-        await _sender.FlushAsync().WaitAsync(StopPatience).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        Task flushing = _sender.FlushAsync();
+        await flushing.WaitAsync(StopPatience).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await UntilAsync(() => _outbox.IsEmpty || Status is not { IsConnected: true, Problems: [] }, StopPatience);
         await _stopping.CancelAsync();
         Task ended;

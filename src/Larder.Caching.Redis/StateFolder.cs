@@ -12,6 +12,22 @@ internal sealed class StateFolder(Store store)
 
     public string Location { get; } = Path.Join(store.Layout.Root, Name);
 
+    /// <summary>Whether this process may be another user than the server, such as root. The folder's own mode keeps the files private.</summary>
+    public bool IsVisitor { get; init; }
+
+    /// <summary>Whether the cache is part of a fleet, as far as its folder tells.</summary>
+    public bool Exists => Directory.Exists(Location);
+
+    /// <summary>Makes the folder, unless the CacheRoot itself is gone for the moment.</summary>
+    public void Create()
+    {
+        if (!Exists && Directory.Exists(store.Layout.Root))
+        {
+            store.Files.CreateFolder(Location);
+            store.Files.SyncFolder(store.Layout.Root);
+        }
+    }
+
     /// <summary>Does work on a disk thread, and returns why the disk failed, or null.</summary>
     public Task<string?> RunAsync(Action work) => store.Disk.RunAsync(() =>
     {
@@ -26,7 +42,7 @@ internal sealed class StateFolder(Store store)
         }
     });
 
-    public string[] List(string pattern) => Directory.Exists(Location) ? [.. Directory.EnumerateFiles(Location, pattern).Select(path => Path.GetFileName(path))] : [];
+    public string[] List(string pattern) => Exists ? [.. Directory.EnumerateFiles(Location, pattern).Select(path => Path.GetFileName(path))] : [];
 
     public bool Has(string name) => store.Files.Stat(Path.Join(Location, name)) is not null;
 
@@ -56,6 +72,11 @@ internal sealed class StateFolder(Store store)
             using (file)
             {
                 store.Files.Write(file, bytes, 0);
+                if (IsVisitor && !OperatingSystem.IsWindows())
+                {
+                    File.SetUnixFileMode(file, UnixFileMode.UserRead | UnixFileMode.UserWrite | UnixFileMode.GroupRead | UnixFileMode.OtherRead);
+                }
+
                 if (durable)
                 {
                     RandomAccess.FlushToDisk(file);
@@ -81,5 +102,6 @@ internal sealed class StateFolder(Store store)
         }
     }
 
-    public void Delete(string name) => store.Files.Delete(Path.Join(Location, name));
+    /// <summary>False if there was no such file.</summary>
+    public bool Delete(string name) => store.Files.Delete(Path.Join(Location, name));
 }

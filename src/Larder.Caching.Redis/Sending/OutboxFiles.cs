@@ -1,10 +1,34 @@
+using Larder.Storage;
+using Larder.Upkeep;
+
 namespace Larder.Redis.Sending;
 
 /// <summary>Keeps the outbox on disk: a file for each letter in every CacheRoot, so that any one of them can be lost.</summary>
 internal sealed class OutboxFiles(Outbox outbox, Troubles troubles)
 {
+    /// <summary>Tells a running server that there are letters it does not know, which spares it listing a full folder.</summary>
+    private const string Notice = "new-mail";
+
     private readonly Lock _lock = new();
     private volatile Copy[] _copies = [];
+
+    /// <summary>For a process other than the server: leaves purges for it to send. False if the cache is in no fleet. Blocks.</summary>
+    public static bool TryLeave(Store store, IEnumerable<Purge> purges)
+    {
+        var (folder, outbox) = (new StateFolder(store) { IsVisitor = true }, new Outbox(new()));
+        if (!folder.Exists)
+        {
+            return false;
+        }
+
+        foreach (var purge in purges)
+        {
+            outbox.Add(purge).Letter.Keep(folder);
+        }
+
+        folder.Write(Notice, [], durable: false);
+        return true;
+    }
 
     /// <summary>Adds a folder, and takes over the letters that earlier runs left in it.</summary>
     public Task AddAsync(StateFolder folder)
@@ -27,12 +51,14 @@ internal sealed class OutboxFiles(Outbox outbox, Troubles troubles)
 
     public Task DeleteAsync(IReadOnlyList<Letter> letters) => InEachAsync(letters, (letter, folder) => letter.Delete(folder));
 
-    /// <summary>Writes what is missing, after a disk has failed or a cache's folder has been deleted.</summary>
-    public Task MendAsync() => Task.WhenAll(_copies.Where(copy => copy.HasFailed || !outbox.IsEmpty).Select(MendAsync));
+    /// <summary>Takes over what others have left, and writes what is missing after a disk has failed or a folder has been deleted.</summary>
+    public Task MendAsync() => Task.WhenAll(_copies.Select(MendAsync));
 
     private Task MendAsync(Copy copy) => RunAsync(copy, isWhole: true, () =>
     {
         var folder = copy.Folder;
+        folder.Create();
+        copy.IsRead &= !(folder.Has(Notice) && folder.Delete(Notice));
         if (!copy.IsRead)
         {
             outbox.Adopt(folder.List($"*{Letter.Suffix}").Select(name => (name, Json: folder.Read(name)!)).Where(file => file.Json is not null));

@@ -17,7 +17,7 @@ internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<E
 {
     private const int AtOnce = 256;
 
-    private static readonly TimeSpan BatchInterval = TimeSpan.FromMilliseconds(200), MendInterval = TimeSpan.FromSeconds(1), Patience = TimeSpan.FromSeconds(2);
+    private static readonly TimeSpan BatchInterval = TimeSpan.FromMilliseconds(200), Patience = TimeSpan.FromSeconds(2);
 
     private readonly OutboxFiles _files = new(outbox, troubles);
     private readonly Bell _keys = new(), _letters = new();
@@ -48,25 +48,37 @@ internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<E
         _keys.Ring();
     }
 
-    /// <summary>Puts the invalidations that have gathered on disk, and on their way.</summary>
-    public async Task FlushAsync()
+    /// <summary>Puts the invalidations that have gathered on disk, and on their way. False if there were none.</summary>
+    public async Task<bool> FlushAsync()
     {
         var letters = outbox.SealBatch();
-        Wake();
+        WakeIf(letters.Count > 0);
         await _files.KeepAsync(letters);
         await _files.MendAsync();
+        WakeIf(!outbox.IsEmpty);
+        return letters.Count > 0;
     }
 
     /// <summary>Two loops, so that a Redis that does not answer keeps nothing from the disk.</summary>
     public Task RunAsync(CancellationToken stopping) => Task.WhenAll(BatchAsync(stopping), SendAsync(stopping));
 
+    private void WakeIf(bool hasWork)
+    {
+        if (hasWork)
+        {
+            Wake();
+        }
+    }
+
     private async Task BatchAsync(CancellationToken stopping)
     {
         while (!stopping.IsCancellationRequested)
         {
-            await _keys.WaitAsync(MendInterval, stopping);
-            await FlushAsync();
-            await Task.Delay(BatchInterval, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            await _keys.WaitAsync(BatchInterval, stopping);
+            if (await FlushAsync())
+            {
+                await Task.Delay(BatchInterval, stopping).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            }
         }
     }
 
@@ -87,10 +99,7 @@ internal sealed class Sender(Outbox outbox, Link link, Troubles troubles, Func<E
                 var unsent = outbox.TakeUnsent(AtOnce);
                 await Task.WhenAll([.. unsent.Select(each => PostAsync(stream, each.Letter, each.Attempt)), isDue ? CheckAsync(stream) : Task.CompletedTask]);
                 troubles.Set(this, null);
-                if (unsent.Length == AtOnce)
-                {
-                    Wake();
-                }
+                WakeIf(unsent.Length == AtOnce);
             }
             catch (Exception error)
             {

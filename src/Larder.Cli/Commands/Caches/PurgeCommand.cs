@@ -1,5 +1,6 @@
 using System.CommandLine;
 using Larder.Cli.Configuration;
+using Larder.Redis.Sending;
 using Larder.Upkeep;
 
 namespace Larder.Cli.Commands.Caches;
@@ -49,7 +50,15 @@ internal static class PurgeCommand
             using var client = flags.GetValue(server) is not { } address ? null
                 : Array.Find(cache.Places, place => flags.GetResult(place) is not null) is { } folder ? throw new CommandException($"--server and {folder.Name} each name a cache. Give one of them.")
                 : new AdminClient(address);
-            Print(report, orders, client is null ? InFolders(cache.Find(flags), orders, report) : [.. orders.Select(client.Purge)], client?.HasSpread);
+            var isInFleet = false;
+            var counts = client is null ? InFolders(cache.Find(flags), orders, report, out isInFleet) : [.. orders.Select(client.Purge)];
+            Print(report, orders, counts, isInFleet ? false : client?.HasSpread);
+            if (isInFleet || client?.HasSpread == false)
+            {
+                report.Note(isInFleet ? "Left for the fleet: this cache's server tells the other nodes as soon as it runs and reaches Redis."
+                    : "The other nodes have not been told yet. They will be when the server reaches Redis again.");
+            }
+
             return 0;
 
             IEnumerable<TypedPurge> Of(PurgeKind kind, string[]? values) => (values ?? []).Select(value => new TypedPurge(kind, value, flags.GetValue(soft)));
@@ -95,9 +104,9 @@ internal static class PurgeCommand
     }
 
     /// <summary>How many entries each order covered.</summary>
-    private static int[] InFolders(CacheFolder[] folders, TypedPurge[] orders, Report report)
+    private static int[] InFolders(CacheFolder[] folders, TypedPurge[] orders, Report report, out bool isInFleet)
     {
-        var counts = new int[orders.Length];
+        (var counts, isInFleet) = (new int[orders.Length], false);
         foreach (var folder in folders)
         {
             using var store = folder.OpenStore();
@@ -105,6 +114,8 @@ internal static class PurgeCommand
             {
                 counts[i] += new Purger(store) { Progress = report.Progress }.Run([.. orders[i].In(folder)]);
             }
+
+            isInFleet |= OutboxFiles.TryLeave(store, orders.SelectMany(order => order.In(folder)));
         }
 
         return counts;
@@ -126,11 +137,6 @@ internal static class PurgeCommand
             report.Line(order.Kind != PurgeKind.Url ? $"{verb}: {Report.Entries(count)} {order}"
                 : count == 0 ? $"Not cached: {order}"
                 : $"{verb}: {order}{(count > 1 ? $" ({count} variants)" : "")}");
-        }
-
-        if (hasSpread == false)
-        {
-            report.Note("The other nodes have not been told yet. They will be when the server reaches Redis again.");
         }
     }
 }

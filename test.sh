@@ -7,7 +7,7 @@ cd "$(dirname "$0")"
 needs=(
   apache2:apache2 htcacheclean:apache2-utils nginx:nginx-light redis-server:redis-server haproxy:haproxy
   chromium:chromium strace:strace curl:curl aria2c:aria2 promtool:prometheus systemd-analyze:systemd
-  node:nodejs npm:npm git:git
+  node:nodejs npm:npm git:git script:bsdutils
 )
 
 install_missing() {

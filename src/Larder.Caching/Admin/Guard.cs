@@ -35,8 +35,9 @@ internal static class Guard
     public static void RequireLoopbackHost(HttpRequest request)
     {
         // A health check over HTTP/1.0 may send no Host. A browser always does.
-        var host = request.Host.Host;
-        if (request.Headers.Host.ToString().Length > 0 && !host.Equals("localhost", StringComparison.OrdinalIgnoreCase) &&
+        var sent = new HostString(request.Headers.Host.ToString());
+        var host = sent.Host;
+        if (sent.HasValue && !host.Equals("localhost", StringComparison.OrdinalIgnoreCase) &&
             !(IPAddress.TryParse(host, out var address) && IPAddress.IsLoopback(address)))
         {
             throw new ProblemException(StatusCodes.Status403Forbidden, "Without CacheAdminToken, the Host header must be localhost or a loopback address.");

@@ -1,4 +1,5 @@
 using System.CommandLine;
+using Larder.Admin;
 using Larder.Cli.Configuration;
 using Larder.Redis.Sending;
 using Larder.Upkeep;
@@ -13,7 +14,7 @@ internal sealed record TypedPurge(PurgeKind Kind, string Value, bool Soft)
     {
         PurgeKind.Url => folder.Settings.SelectMany(options => TypedUrl.KeysOf(Value, options)),
         PurgeKind.Prefix => folder.Settings.SelectMany(options => TypedUrl.PrefixesOf(Value, options)),
-        _ => [Value],
+        _ => [Spelling.AsBytes(Value), Value],
     }).Distinct().Select(value => new Purge(Kind, value, Soft));
 
     public override string ToString() => Kind switch

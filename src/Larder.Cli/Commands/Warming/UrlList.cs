@@ -15,8 +15,7 @@ internal sealed class UrlList(Warmer warmer)
     private const int MaxDepth = 3;
 
     private readonly HashSet<string> _seen = [], _sitemaps = [];
-
-    public List<Uri> Urls { get; } = [];
+    private readonly List<Uri> _urls = [];
 
     /// <summary>A URL spelt as a browser would send it, so that it makes the same key; null if it is not one.</summary>
     /// <param name="text">An absolute URL, or a path.</param>
@@ -28,14 +27,15 @@ internal sealed class UrlList(Warmer warmer)
 
     public static Uri Verbatim(string url) => new(url, new UriCreationOptions { DangerousDisablePathAndQueryCanonicalization = true });
 
-    /// <summary>Reads a file, a URL, or standard input for a dash.</summary>
-    public async Task AddAsync(string source, CancellationToken cancellation)
+    /// <summary>Reads files, URLs, and standard input for a dash. Finding no URL at all is a fault.</summary>
+    public async Task<List<Uri>> ReadAsync(string[] sources, CancellationToken cancellation)
     {
-        var before = _seen.Count;
-        if (await AddAsync(source, source.StartsWith('/') ? null : ParseUrl(source, null), 0, cancellation) == 0 && _seen.Count == before)
+        foreach (var source in sources)
         {
-            throw new WarmException($"{NameOf(source)} lists no URLs.");
+            await AddAsync(source, ParseUrl(source, null), 0, cancellation);
         }
+
+        return _urls.Count > 0 ? _urls : throw new WarmException($"there are no URLs in {string.Join(" or ", sources.Select(NameOf))}.");
     }
 
     private static string NameOf(string source) => source == "-" ? "standard input" : source;
@@ -76,9 +76,9 @@ internal sealed class UrlList(Warmer warmer)
         return (root == "sitemapindex", locations);
     }
 
-    private async Task<int> AddAsync(string source, Uri? remote, int depth, CancellationToken cancellation)
+    private async Task AddAsync(string source, Uri? remote, int depth, CancellationToken cancellation)
     {
-        var (isIndex, locations) = await ReadAsync(source, remote, cancellation);
+        var (isIndex, locations) = await LoadAsync(source, remote, cancellation);
         foreach (var (line, text) in locations)
         {
             var url = ParseUrl(text, remote ?? warmer.Via) ?? throw new WarmException(
@@ -96,14 +96,12 @@ internal sealed class UrlList(Warmer warmer)
             }
             else if (!isIndex && _seen.Add(url.OriginalString))
             {
-                Urls.Add(url);
+                _urls.Add(url);
             }
         }
-
-        return isIndex ? 0 : locations.Count;
     }
 
-    private async Task<(bool IsIndex, List<(int Line, string Text)> Locations)> ReadAsync(string source, Uri? remote, CancellationToken cancellation)
+    private async Task<(bool IsIndex, List<(int Line, string Text)> Locations)> LoadAsync(string source, Uri? remote, CancellationToken cancellation)
     {
         try
         {
@@ -122,7 +120,7 @@ internal sealed class UrlList(Warmer warmer)
         }
         catch (Exception fault) when (fault is IOException or UnauthorizedAccessException or ArgumentException)
         {
-            throw new WarmException($"cannot read {NameOf(source)}: {FileFault.Describe(fault)}.");
+            throw new WarmException($"cannot read {NameOf(source)}: {(Directory.Exists(source) ? "it is a folder" : FileFault.Describe(fault))}.");
         }
         catch (Exception fault) when (fault is WarmException or XmlException or InvalidDataException)
         {

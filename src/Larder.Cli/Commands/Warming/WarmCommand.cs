@@ -49,16 +49,11 @@ internal static class WarmCommand
     private static async Task<int> RunAsync(Warmer warmer, string[] sources, int concurrency, CancellationToken cancellation)
     {
         // All is read first, so that a mistake in a list shows before the origin is put to work.
-        var list = new UrlList(warmer);
-        foreach (var source in sources)
-        {
-            await list.AddAsync(source, cancellation);
-        }
-
-        var results = new Warmed[list.Urls.Count];
+        var urls = await new UrlList(warmer).ReadAsync(sources, cancellation);
+        var results = new Warmed[urls.Count];
         Task WarmAllAsync(Action<Warmed> report) => Parallel.ForAsync(
             0, results.Length, new ParallelOptions { MaxDegreeOfParallelism = concurrency, CancellationToken = cancellation },
-            async (index, stop) => report(results[index] = await warmer.WarmAsync(list.Urls[index], stop)));
+            async (index, stop) => report(results[index] = await warmer.WarmAsync(urls[index], stop)));
 
         if (Console.IsErrorRedirected)
         {

@@ -97,6 +97,11 @@ internal sealed class Keeper : ILedger, IDisposable
     public bool TryReserve(long bytes)
     {
         var bounds = _bounds;
+        if (bounds.Limit is { Bytes: 0 } or { Inodes: 0 })
+        {
+            _store.Health.Failed(new IOException("its disk has no space left, beyond what is to be kept free"));
+        }
+
         if (bytes > bounds.Ceiling.Bytes)
         {
             EvictIfDue(bounds);

@@ -13,6 +13,7 @@ internal static partial class ServerRun
     public static async Task<int> RunAsync(ConfigSource source, Action<LarderServer>? started = null)
     {
         WebServer.UseInlineCompletions();
+        FixedThreads.Start();
 
         // Signals that come during start-up wait their turn. Reloads that pile up count as one.
         var reloads = Channel.CreateBounded<bool>(new BoundedChannelOptions(1) { FullMode = BoundedChannelFullMode.DropWrite });

@@ -2,12 +2,16 @@ using System.Net;
 using System.Net.Security;
 using System.Text;
 using Larder.Cli.Configuration;
+using Larder.Storage;
 using Larder.Transport;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 using Microsoft.AspNetCore.Server.Kestrel.Https;
+using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
 using Microsoft.Extensions.DependencyInjection;
+using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Logging;
 
@@ -70,6 +74,12 @@ internal static class WebServer
                 kestrel.Listen(listener.EndPoint, options => configure(listener, options));
             }
         });
+        if (Libc.IsSupported)
+        {
+            builder.Services.AddSingleton<SocketTransportFactory>().RemoveAll<IConnectionListenerFactory>().AddSingleton<IConnectionListenerFactory>(services =>
+                new PatientTransport(services.GetRequiredService<SocketTransportFactory>(), logs.CreateLogger("Larder.Hosting"), keepsReserve: inline));
+        }
+
         return builder;
     }
 

@@ -68,6 +68,9 @@ internal sealed class Follower
         while (!_stopping.IsCancellationRequested)
         {
             var hasMore = _link.Stream is { } stream && await StepAsync(stream);
+
+            // Someone may have deleted the cache's folder.
+            await _folder.RunAsync(() => _saved = _folder.Has(_fileName) || !_folder.Exists ? _saved : null);
             await SaveAsync();
             if (!hasMore)
             {
@@ -75,8 +78,7 @@ internal sealed class Follower
             }
         }
 
-        // The folder may have been emptied since the last change.
-        _saved = null;
+        await _folder.RunAsync(() => _saved = _folder.Has(_fileName) ? _saved : null);
         await SaveAsync();
     }
 

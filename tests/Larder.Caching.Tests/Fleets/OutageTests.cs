@@ -41,7 +41,7 @@ public sealed class OutageTests
         Assert.False((await one.PurgeAsync("/purged")).HasSpread);
 
         Directory.Move(one.Site.Options.CacheRoot!, one.Site.Options.CacheRoot + ".gone");
-        await Loopback.UntilAsync(() => one.Outbox.Length == 1);
+        await Loopback.UntilAsync(() => one.Outbox.Length == 1 && Directory.GetFiles(one.StateFolder).Length == 2);
         await one.LookAsync("/stored");
         await one.Site.SendAsync("PUT", "/changed");
         await one.StopAsync();

@@ -83,8 +83,6 @@ internal sealed class Rounds : IDisposable
             _keeper.Overhead.Set(part, Scan(tops, (_, stem) => stem.Layout == _store.Layout ? default : Remove(stem)));
         }
 
-        _ = RunAsync();
-
         Usage Remove(Stem stem)
         {
             var found = NewScanner().Read(stem);

@@ -21,6 +21,9 @@ internal sealed class FailingFiles : FileSystem
 
     public Ailment Ailment { get; set; }
 
+    /// <summary>Told each path that is about to be opened or examined.</summary>
+    public Action<string>? Touching { get; set; }
+
     public override bool HasIdentity => _real.HasIdentity;
 
     public override bool IsLocal => _real.IsLocal;
@@ -31,7 +34,7 @@ internal sealed class FailingFiles : FileSystem
         return this;
     }
 
-    public override bool TryOpen(string path, bool mayBlock, out SafeFileHandle? file) => Unless(Ailment.NoDescriptors).TryOpen(path, mayBlock, out file);
+    public override bool TryOpen(string path, bool mayBlock, out SafeFileHandle? file) => Unless(Ailment.NoDescriptors).TryOpen(Touch(path), mayBlock, out file);
 
     public override SafeFileHandle? CreateNew(string path) => Unless(Ailment.ReadOnly, Ailment.NoDescriptors).CreateNew(path);
 
@@ -46,7 +49,7 @@ internal sealed class FailingFiles : FileSystem
 
     public override FileStamp Stat(SafeFileHandle file) => _real.Stat(file);
 
-    public override FileStamp? Stat(string path) => _real.Stat(path);
+    public override FileStamp? Stat(string path) => _real.Stat(Touch(path));
 
     public override bool Move(string from, string to) => Unless(Ailment.ReadOnly).Move(from, to);
 
@@ -61,6 +64,12 @@ internal sealed class FailingFiles : FileSystem
     public override bool IsClaimed(string path) => _real.IsClaimed(path);
 
     public override void SyncFolder(string path) => _real.SyncFolder(path);
+
+    private string Touch(string path)
+    {
+        Touching?.Invoke(path);
+        return path;
+    }
 
     private FileSystem Unless(params Ailment[] ailments) => Ailment is var ailment && !ailments.Contains(ailment) ? _real : throw (ailment switch
     {

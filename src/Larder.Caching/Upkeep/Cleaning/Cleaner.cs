@@ -53,12 +53,15 @@ internal sealed class Cleaner(FileSystem files, CleanSettings settings, Action<E
         var looksCopied = !settings.IsThorough && survey.Mismatched.Count > survey.Entries.Count + survey.Sliced.Count;
         Sweep(survey, looksCopied);
         AddSliced(survey);
+
+        // htcacheclean goes on counting the folders that it found empty. They stay in the report, but nothing is evicted for them.
+        var emptied = RemoveEmptyFolders(survey);
         var entries = survey.Entries;
-        var before = new CleanTotals(entries.Sum(entry => entry.Size), _inodes, entries.Count);
+        var before = new CleanTotals(entries.Sum(entry => entry.Size), _inodes + emptied, entries.Count);
         var evicted = new long[3];
         var size = IsOver(before.Size, _inodes) ? Evict(entries, before.Size, evicted) : before.Size;
         return new(
-            before, new(size, _inodes, entries.Count - evicted.Sum()), _debrisBytes,
+            before, new(size, _inodes + emptied, entries.Count - evicted.Sum()), _debrisBytes,
             evicted[(int)Tier.Future], evicted[(int)Tier.Expired], evicted[(int)Tier.Fresh], looksCopied);
     }
 
@@ -92,11 +95,18 @@ internal sealed class Cleaner(FileSystem files, CleanSettings settings, Action<E
                 return 1;
             });
         }
+    }
 
+    /// <summary>Returns how many inodes that freed.</summary>
+    private long RemoveEmptyFolders(Survey survey)
+    {
+        var before = _inodes;
         foreach (var folder in settings.RemovesFolders && !settings.IsDryRun ? survey.EmptyFolders : [])
         {
             Attempt(() => survey.RootOf(folder) is { } root ? _sweeper.Prune(root, folder) : 0);
         }
+
+        return before - _inodes;
     }
 
     /// <summary>Sweeps the slices that have no document, and puts each document after its slices, which are of no use without it.</summary>

@@ -68,7 +68,9 @@ internal sealed class Survey(CleanSettings settings, Debris debris)
 
         if (debris.Covers(found) || found.State == EntryState.UnknownFormat || found.File.Index?.Expiry < now / 1000)
         {
-            Waste.Add((found.Stem, found.Version, found.Length, found.FileCount, OnlyBody: false));
+            // htcacheclean leaves indexes and unknown formats out of the size that it reports.
+            var length = found.State is EntryState.UnknownFormat or EntryState.Index or EntryState.BareIndex ? 0 : found.Length;
+            Waste.Add((found.Stem, found.Version, length, found.FileCount, OnlyBody: false));
             return;
         }
 

@@ -49,6 +49,10 @@ internal sealed class CacheFlags
         {
             return work();
         }
+        catch (IOException error) when (error.HResult == Report.ClosedPipe)
+        {
+            return 1;
+        }
         catch (Exception error) when (error is CommandException || FileSystem.IsFailure(error))
         {
             Console.Error.WriteLine(Printable.Line(error is CommandException ? error.Message : $"{char.ToUpperInvariant(error.Message[0])}{error.Message[1..].TrimEnd('.')}."));

@@ -12,9 +12,12 @@ namespace Larder.Cli.Commands.Caches;
 /// </summary>
 internal sealed class Report : IDisposable
 {
+    /// <summary>EPIPE: whoever read the output has seen enough.</summary>
+    public const int ClosedPipe = 32;
+
     private const int ProgressEvery = 200;
 
-    private readonly BufferedStream _output = new(Console.OpenStandardOutput(), 32 * 1024);
+    private readonly BufferedStream _output = new(OpenOutput(), 32 * 1024);
     private readonly bool _showsProgress = !Console.IsErrorRedirected && Environment.GetEnvironmentVariable("TERM") != "dumb";
     private long _count, _shownAt = Environment.TickCount64;
     private int _shown;
@@ -106,6 +109,12 @@ internal sealed class Report : IDisposable
         Json?.Dispose();
         _output.Dispose();
     }
+
+    // The console's stream hides a closed pipe, so "larder ls | head" would go on reading the whole cache.
+    private static Stream OpenOutput() =>
+        OperatingSystem.IsLinux() && Console.IsOutputRedirected && new FileStream(new(1, ownsHandle: false), FileAccess.Write, bufferSize: 0) is { CanSeek: false } pipe
+            ? pipe
+            : Console.OpenStandardOutput();
 
     private void ClearProgress()
     {

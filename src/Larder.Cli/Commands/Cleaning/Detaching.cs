@@ -12,17 +12,22 @@ internal static partial class Detaching
     /// <summary>The command's name if this process is the copy; otherwise null.</summary>
     public static string? DaemonName => Environment.GetEnvironmentVariable(Variable);
 
-    /// <summary>Starts the copy, which shares standard error until it is ready, and returns the exit code for this process.</summary>
+    /// <summary>Starts the copy, and returns the exit code for this process.</summary>
     public static int Start(string name, string[] words)
     {
         var program = Environment.ProcessPath!;
         string[] assembly = Path.GetFileNameWithoutExtension(program) == "dotnet" ? [Environment.GetCommandLineArgs()[0]] : [];
-        using var copy = Process.Start(new ProcessStartInfo(program, [.. assembly, .. words]) { RedirectStandardOutput = true, Environment = { [Variable] = name } })!;
+
+        // The runtime keeps duplicates of the streams that it starts with, and whoever reads ours would wait for them to close.
+        var start = new ProcessStartInfo(program, [.. assembly, .. words]) { Environment = { [Variable] = name } };
+        start.RedirectStandardInput = start.RedirectStandardOutput = start.RedirectStandardError = true;
+        using var copy = Process.Start(start)!;
         if (copy.StandardOutput.ReadLine() is not null)
         {
             return 0;
         }
 
+        Console.Error.Write(copy.StandardError.ReadToEnd());
         copy.WaitForExit();
         return copy.ExitCode;
     }
@@ -30,24 +35,11 @@ internal static partial class Detaching
     /// <summary>In the copy: leaves the terminal and the working folder, and lets the first process end.</summary>
     public static void Finish()
     {
-        if (OperatingSystem.IsWindows())
-        {
-            Console.Out.WriteLine();
-            return;
-        }
-
-        using var nothing = File.OpenHandle("/dev/null", FileMode.Open, FileAccess.ReadWrite, FileShare.ReadWrite);
-        using var parent = new FileStream(new(1, ownsHandle: false), FileAccess.Write, bufferSize: 0);
-        _ = NewSession();
-        Environment.CurrentDirectory = "/";
-        _ = (Duplicate(nothing, 0), Duplicate(nothing, 2));
-        parent.WriteByte((byte)'\n');
-        _ = Duplicate(nothing, 1);
+        _ = OperatingSystem.IsWindows() ? 0 : NewSession();
+        Environment.CurrentDirectory = Path.GetPathRoot(AppContext.BaseDirectory)!;
+        Console.Out.WriteLine();
     }
 
     [LibraryImport("libc", EntryPoint = "setsid")]
     private static partial int NewSession();
-
-    [LibraryImport("libc", EntryPoint = "dup2")]
-    private static partial int Duplicate(SafeHandle from, int to);
 }

@@ -1,0 +1,69 @@
+using Larder.Rules;
+using Larder.Storage;
+using Larder.Upkeep.Index;
+
+namespace Larder.Caching.Tests.Upkeep;
+
+public sealed class InventoryTests
+{
+    [Theory]
+    [InlineData(1)]
+    [InlineData(2)]
+    public void RandomChanges_LeaveItAgreeingWithADictionary(int seed)
+    {
+        var (random, inventory, model) = (new Random(seed), new Inventory(), new Dictionary<EntryName, (long Bytes, string[] Tags)>());
+        for (var step = 0; step < 40_000; step++)
+        {
+            var name = new EntryName((UInt128)random.Next(1, 5000));
+            switch (random.Next(10))
+            {
+                case < 5:
+                    model[name] = (random.Next(1, 9) * 4096, [.. Enumerable.Range(0, random.Next(4)).Select(_ => $"tag{random.Next(50)}").Distinct()]);
+                    inventory.Set(name, Header(model[name].Tags), model[name].Bytes, random.Next(2) == 0 ? null : (uint)step);
+                    break;
+                case < 8:
+                    inventory.Use(name);
+                    break;
+                case 8:
+                    Assert.Equal(model.Remove(name, out var gone) ? gone.Bytes : 0, inventory.Remove(name));
+                    break;
+                case 9 when inventory.Victim() is { } victim:
+                    Assert.True(model.Remove(victim));
+                    inventory.Remove(victim, wasEvicted: true);
+                    break;
+            }
+        }
+
+        inventory.SortByRank();
+
+        Assert.Equal((model.Count, model.Values.Sum(entry => entry.Bytes)), (inventory.Entries, inventory.Bytes));
+        Assert.All(Enumerable.Range(0, 50).Select(number => $"tag{number}"), tag =>
+            Assert.Equal(model.Where(entry => entry.Value.Tags.Contains(tag)).Select(entry => entry.Key).ToHashSet(), [.. inventory.Tagged(tag)]));
+        while (inventory.Victim() is { } victim)
+        {
+            Assert.Equal(model[victim].Bytes, inventory.Remove(victim));
+        }
+
+        Assert.Equal((0, 0, 0), (inventory.Entries, inventory.Bytes, inventory.Inodes));
+    }
+
+    [Fact]
+    public void EntryThatComesBackAfterEviction_OutlastsTheNextCrawl()
+    {
+        var (inventory, returning) = (new Inventory(), new EntryName(1));
+        inventory.Set(returning, Header([]), 4096);
+        inventory.Remove(inventory.Victim()!.Value, wasEvicted: true);
+        inventory.Set(returning, Header([]), 4096);
+
+        for (var number = 2u; number < 1000; number++)
+        {
+            inventory.Set(new(number), Header([]), 4096);
+            _ = inventory.Entries > 20 ? inventory.Remove(inventory.Victim()!.Value) : 0;
+        }
+
+        Assert.True(inventory.Confirm(returning));
+    }
+
+    private static EntryHeader Header(string[] tags) =>
+        EntryHeader.Of("http://example.com:80/?", new(200, new Fields { ["Surrogate-Key"] = string.Join(' ', tags) }, 0, 0), new(), new()) with { HasBody = true };
+}

@@ -1,6 +1,9 @@
 using System.Net;
+using System.Net.Sockets;
 using System.Text;
+using Larder.Transport;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
@@ -15,7 +18,7 @@ internal static class Loopback
     /// <summary>How long a test waits for something that should happen at once.</summary>
     public static TimeSpan Patience { get; } = TimeSpan.FromSeconds(30);
 
-    public static async Task<WebApplication> StartAsync(RequestDelegate handler, Action<ListenOptions>? listen = null)
+    public static async Task<WebApplication> StartAsync(RequestDelegate handler, Action<ListenOptions>? listen = null, bool polled = false)
     {
         var builder = WebApplication.CreateEmptyBuilder(new());
         builder.Services.AddSingleton<IHostLifetime, NoSignals>();
@@ -26,6 +29,11 @@ internal static class Loopback
             kestrel.RequestHeaderEncodingSelector = kestrel.ResponseHeaderEncodingSelector = _ => Encoding.Latin1;
             kestrel.Listen(IPAddress.Loopback, 0, listen ?? (_ => { }));
         });
+        if (polled)
+        {
+            builder.Services.AddSingleton<IConnectionListenerFactory>(new PolledTransport(Listen));
+        }
+
         var app = builder.Build();
         app.Run(handler);
         await app.StartAsync();
@@ -61,5 +69,13 @@ internal static class Loopback
         public Task WaitForStartAsync(CancellationToken cancellationToken) => Task.CompletedTask;
 
         public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
+    }
+
+    private static Socket Listen(EndPoint address)
+    {
+        var socket = new Socket(address.AddressFamily, SocketType.Stream, ProtocolType.Tcp);
+        socket.Bind(address);
+        socket.Listen(1024);
+        return socket;
     }
 }

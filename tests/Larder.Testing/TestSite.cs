@@ -20,6 +20,9 @@ internal sealed record SiteShape
 
     public bool PortableFiles { get; init; }
 
+    /// <summary>Whether the sockets are Kestrel's, as in an application, and not those of <c>larder serve</c>.</summary>
+    public bool KestrelSockets { get; init; }
+
     /// <summary>Whether the origin's handlers run behind the cache in the same pipeline, as an application does, and not behind YARP.</summary>
     public bool InProcess { get; init; }
 
@@ -159,7 +162,8 @@ internal sealed class TestSite : IAsyncDisposable
                     throw;
                 }
             },
-            listener => (_shape.Http2 ? listener : listener.UseDirectOutput()).Protocols = _shape.Http2 ? HttpProtocols.Http2 : HttpProtocols.Http1);
+            listener => (_shape.Http2 ? listener : listener.UseDirectOutput()).Protocols = _shape.Http2 ? HttpProtocols.Http2 : HttpProtocols.Http1,
+            polled: Libc.IsSupported && !_shape.InProcess && !_shape.KestrelSockets);
     }
 
     private async Task StopCacheAsync()

@@ -13,7 +13,7 @@ internal sealed class DiskThreads(bool continueInline)
 
     private readonly Lock _lock = new();
     private readonly Queue<IJob> _jobs = new();
-    private readonly List<SemaphoreSlim> _idle = [];
+    private readonly List<ManualResetEventSlim> _idle = [];
     private int _threads;
     private bool _waking;
 
@@ -55,7 +55,7 @@ internal sealed class DiskThreads(bool continueInline)
         if (_idle.Count > 0)
         {
             _waking = true;
-            _idle[^1].Release();
+            _idle[^1].Set();
             _idle.RemoveAt(_idle.Count - 1);
         }
         else if (_threads < MaxThreads)
@@ -77,7 +77,7 @@ internal sealed class DiskThreads(bool continueInline)
 
     private void Work()
     {
-        using var wake = new SemaphoreSlim(0);
+        using var wake = new ManualResetEventSlim(false, spinCount: 0);
         for (var woken = true; ;)
         {
             IJob? job;
@@ -90,6 +90,7 @@ internal sealed class DiskThreads(bool continueInline)
                 }
                 else
                 {
+                    wake.Reset();
                     _idle.Add(wake);
                 }
             }
@@ -103,7 +104,7 @@ internal sealed class DiskThreads(bool continueInline)
         }
     }
 
-    private bool Sleep(SemaphoreSlim wake)
+    private bool Sleep(ManualResetEventSlim wake)
     {
         if (wake.Wait(IdleLife))
         {
@@ -114,7 +115,7 @@ internal sealed class DiskThreads(bool continueInline)
         {
             var retires = _idle.Remove(wake);
             _threads -= retires ? 1 : 0;
-            return !retires && wake.Wait(0);
+            return !retires;
         }
     }
 

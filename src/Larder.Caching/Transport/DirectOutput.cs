@@ -12,29 +12,29 @@ namespace Larder.Transport;
 /// The writing half of a connection, in place of Kestrel's pipe and send loop. A flush is one system call on the caller's
 /// thread, and a piece of a file can stand in for written bytes.
 /// </summary>
-internal sealed class DirectOutput : PipeWriter
+internal abstract class DirectOutput : PipeWriter
 {
     private const int MinBuffer = 4096;
     private const int NoSignal = 0x4000, More = 0x8000;
 
     private readonly ConnectionContext _connection;
-    private readonly Socket _socket;
-    private readonly PipeWriter _original;
     private byte[] _buffer = [];
     private int _written, _sent;
     private SharedFile? _file;
     private long _fileOffset, _fileEnd;
     private bool _expectsFile, _isClosed;
 
-    public DirectOutput(ConnectionContext connection, Socket socket, PipeWriter original)
+    protected DirectOutput(ConnectionContext connection, Socket socket)
     {
-        (_connection, _socket, _original) = (connection, socket, original);
+        (_connection, Socket) = (connection, socket);
         socket.Blocking = false;
     }
 
     public override bool CanGetUnflushedBytes => true;
 
     public override long UnflushedBytes => _written - _sent + (_fileEnd - _fileOffset);
+
+    protected Socket Socket { get; }
 
     /// <summary>The request's connection, if what is written to its body reaches the socket byte for byte; otherwise null.</summary>
     public static DirectOutput? Of(HttpContext context)
@@ -101,14 +101,36 @@ internal sealed class DirectOutput : PipeWriter
 
     public override void Complete(Exception? exception = null)
     {
-        // Kestrel's own loop sends what was never flushed, and closes the socket. The buffer may still be in a caller's hands.
-        if (!_isClosed && _fileOffset == _fileEnd)
+        // The buffer may still be in a caller's hands, so it is not returned to the pool.
+        var rest = !_isClosed && _fileOffset == _fileEnd ? _buffer.AsMemory(_sent, _written - _sent) : default;
+        _isClosed = true;
+        OnCompleted(rest, exception);
+    }
+
+    /// <summary>No more will be written. <paramref name="unflushed"/> is still to be sent.</summary>
+    protected abstract void OnCompleted(ReadOnlyMemory<byte> unflushed, Exception? exception);
+
+    /// <summary>Completes when the socket, which was full, is worth trying again. Throws if the connection has ended.</summary>
+    protected abstract ValueTask WaitForRoomAsync(CancellationToken cancellation);
+
+    /// <summary>Takes the next bytes out of the queue, for a caller that sends them itself: the buffer's, or a piece of the file.</summary>
+    protected async ValueTask<ReadOnlyMemory<byte>> TakeAsync(int filePiece)
+    {
+        if (_sent == _written)
         {
-            _original.Write(_buffer.AsSpan(_sent, _written - _sent));
+            (_sent, _written) = (0, 0);
+            var count = (int)Math.Min(filePiece, _fileEnd - _fileOffset);
+            if (!await _file!.ReadAsync(GetMemory(count)[..count], _fileOffset))
+            {
+                throw new IOException("The file has been cut short.");
+            }
+
+            (_written, _fileOffset) = (count, _fileOffset + count);
         }
 
-        _isClosed = true;
-        _original.Complete(exception);
+        var taken = _buffer.AsMemory(_sent, _written - _sent);
+        _sent = _written;
+        return taken;
     }
 
     private void Reserve(int sizeHint)
@@ -130,8 +152,8 @@ internal sealed class DirectOutput : PipeWriter
             while (!_isClosed && UnflushedBytes > 0)
             {
                 var count = _sent < _written
-                    ? Libc.Send(_socket.SafeHandle, _buffer.AsSpan(_sent), _written - _sent, _fileOffset < _fileEnd ? NoSignal | More : NoSignal)
-                    : Libc.SendFile(_socket.SafeHandle, _file!.Handle, ref _fileOffset, (nint)(_fileEnd - _fileOffset));
+                    ? Libc.Send(Socket.SafeHandle, _buffer.AsSpan(_sent), _written - _sent, _fileOffset < _fileEnd ? NoSignal | More : NoSignal)
+                    : Libc.SendFile(Socket.SafeHandle, _file!.Handle, ref _fileOffset, (nint)(_fileEnd - _fileOffset));
                 if (count > 0)
                 {
                     _sent += _sent < _written ? (int)count : 0;
@@ -160,24 +182,11 @@ internal sealed class DirectOutput : PipeWriter
         {
             do
             {
-                // .NET waits for a socket to drain only as part of sending something, so the file's next byte goes the ordinary way.
-                if (_sent == _written)
-                {
-                    (_sent, _written) = (0, 0);
-                    if (!await _file!.ReadAsync(GetMemory()[..1], _fileOffset++))
-                    {
-                        Close();
-                        break;
-                    }
-
-                    _written = 1;
-                }
-
-                _sent += await _socket.SendAsync(_buffer.AsMemory(_sent, _written - _sent), SocketFlags.None, cancellation);
+                await WaitForRoomAsync(cancellation);
             }
             while (!TrySend());
         }
-        catch (Exception error) when (error is SocketException or ObjectDisposedException or OperationCanceledException)
+        catch (Exception error) when (error is SocketException or IOException or ObjectDisposedException or OperationCanceledException)
         {
             Close();
             Finish();

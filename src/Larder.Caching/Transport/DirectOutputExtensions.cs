@@ -1,5 +1,8 @@
+using System.Buffers;
 using System.IO.Pipelines;
+using System.Net.Sockets;
 using Larder.Storage;
+using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Server.Kestrel.Core;
 
@@ -26,9 +29,9 @@ internal static class DirectOutputExtensions
                 return;
             }
 
-            var output = new DirectOutput(connection, socket, transport.Output);
+            var output = new BesideKestrel(connection, socket, transport.Output);
             connection.Transport = new Pipes(transport.Input, output);
-            connection.Features.Set(output);
+            connection.Features.Set<DirectOutput>(output);
             try
             {
                 await next(connection);
@@ -41,5 +44,25 @@ internal static class DirectOutputExtensions
         return listener;
     }
 
-    private sealed record Pipes(PipeReader Input, PipeWriter Output) : IDuplexPipe;
+    /// <summary>Writes to a socket that Kestrel's own transport reads, and closes.</summary>
+    private sealed class BesideKestrel(ConnectionContext connection, Socket socket, PipeWriter original) : DirectOutput(connection, socket)
+    {
+        /// <summary>A full socket still takes a few bytes into its last packet, so a smaller piece would be sent again and again without waiting.</summary>
+        private const int WaitingPiece = 16 * 1024;
+
+        protected override void OnCompleted(ReadOnlyMemory<byte> unflushed, Exception? exception)
+        {
+            original.Write(unflushed.Span);
+            original.Complete(exception);
+        }
+
+        // .NET waits for a socket to drain only as part of sending something.
+        protected override async ValueTask WaitForRoomAsync(CancellationToken cancellation)
+        {
+            for (var bytes = await TakeAsync(WaitingPiece); !bytes.IsEmpty;)
+            {
+                bytes = bytes[await Socket.SendAsync(bytes, SocketFlags.None, cancellation)..];
+            }
+        }
+    }
 }

@@ -2,18 +2,17 @@ using System.Net;
 using Larder.Storage;
 using Microsoft.AspNetCore.Connections;
 using Microsoft.AspNetCore.Connections.Features;
-using Microsoft.AspNetCore.Server.Kestrel.Transport.Sockets;
 using Microsoft.Extensions.Logging;
 using Microsoft.Win32.SafeHandles;
 
 namespace Larder.Cli.Hosting;
 
 /// <summary>
-/// Kestrel's sockets, except that new clients wait in the kernel's queue while descriptors are short. Kestrel would take
+/// Another transport, except that new clients wait in the kernel's queue while descriptors are short. Kestrel would take
 /// the last one, which the cache and the origin need, and then retry without a pause on a thread that other connections share.
 /// </summary>
 /// <param name="keepsReserve">Whether clients wait while a quarter of the descriptors is still free, and not only when none is.</param>
-internal sealed partial class PatientTransport(SocketTransportFactory sockets, ILogger logger, bool keepsReserve) : IConnectionListenerFactory
+internal sealed partial class PatientTransport(IConnectionListenerFactory sockets, ILogger logger, bool keepsReserve) : IConnectionListenerFactory
 {
     private static readonly TimeSpan Interval = TimeSpan.FromMilliseconds(250), Quiet = TimeSpan.FromMinutes(1);
 

@@ -1,5 +1,6 @@
 using System.Net;
 using System.Net.Security;
+using System.Net.Sockets;
 using System.Text;
 using Larder.Cli.Configuration;
 using Larder.Storage;
@@ -36,10 +37,6 @@ internal static class WebServer
             {
                 options.UseHttps(new TlsHandshakeCallbackOptions { OnConnection = hello => new(Handshake(hello, routes())) });
             }
-            else
-            {
-                options.UseDirectOutput();
-            }
         });
         builder.WebHost.ConfigureKestrel(kestrel =>
         {
@@ -65,7 +62,7 @@ internal static class WebServer
             sockets.UnsafePreferInlineScheduling = inline;
             sockets.Backlog = Listener.Backlog;
             sockets.MaxReadBufferSize = RequestLimits.BufferSize;
-            sockets.CreateBoundListenSocket = endPoint => listeners.First(listener => listener.EndPoint.Equals(endPoint)).Socket;
+            sockets.CreateBoundListenSocket = endPoint => SocketAt(listeners, endPoint);
         }).ConfigureKestrel(kestrel =>
         {
             kestrel.AddServerHeader = false;
@@ -77,11 +74,16 @@ internal static class WebServer
         if (Libc.IsSupported)
         {
             builder.Services.AddSingleton<SocketTransportFactory>().RemoveAll<IConnectionListenerFactory>().AddSingleton<IConnectionListenerFactory>(services =>
-                new PatientTransport(services.GetRequiredService<SocketTransportFactory>(), logs.CreateLogger("Larder.Hosting"), keepsReserve: inline));
+                new PatientTransport(
+                    inline ? new PolledTransport(endPoint => SocketAt(listeners, endPoint)) : services.GetRequiredService<SocketTransportFactory>(),
+                    logs.CreateLogger("Larder.Hosting"),
+                    keepsReserve: inline));
         }
 
         return builder;
     }
+
+    private static Socket SocketAt(Listener[] listeners, EndPoint endPoint) => listeners.First(listener => listener.EndPoint.Equals(endPoint)).Socket;
 
     private static SslServerAuthenticationOptions Handshake(TlsHandshakeCallbackContext hello, Routes routes)
     {

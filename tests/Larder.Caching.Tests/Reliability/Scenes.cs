@@ -20,6 +20,7 @@ internal static class Scenes
         PortableFiles = name == "portable",
         InProcess = name == "in-process",
         Http2 = name == "http2",
+        KestrelSockets = name == "kestrel",
     };
 
     /// <summary>Serves a body whose first bytes come at once, and the rest when the gate opens.</summary>

@@ -10,6 +10,7 @@ public sealed class SocketTests
     [InlineData("sendfile", 1)]
     [InlineData("inline", 2)]
     [InlineData("copy", 3)]
+    [InlineData("kestrel", 4)]
     public async Task PipelinedRequestsOfEveryKind_IntoAFullSocket_ArriveByteForByte(string shape, int seed)
     {
         await using var site = await TestSite.StartAsync(shape: Shape(shape));
@@ -42,6 +43,7 @@ public sealed class SocketTests
     [InlineData("sendfile", "HTTP/1.1")]
     [InlineData("sendfile", "HTTP/1.0")]
     [InlineData("copy", "HTTP/1.1")]
+    [InlineData("kestrel", "HTTP/1.1")]
     public async Task LastResponseOnAConnection_IsWhole_ThoughTheSocketWasFull(string shape, string protocol)
     {
         await using var site = await StoredAsync(shape);
@@ -58,6 +60,7 @@ public sealed class SocketTests
     [Theory]
     [InlineData("inline")]
     [InlineData("copy")]
+    [InlineData("kestrel")]
     public async Task ClientsThatVanishAtAnyPoint_LeaveNothingBehind_AndDisturbNoOther(string shape)
     {
         await using var site = await StoredAsync(shape);

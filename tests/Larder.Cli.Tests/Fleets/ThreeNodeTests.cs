@@ -92,6 +92,7 @@ public sealed class ThreeNodeTests : IAsyncLifetime
         await _nodes[2].KillAsync();
         Publish("new");
         Assert.True(await _nodes[0].PurgeAsync("/before"));
+        await Loopback.UntilAsync(() => Directory.GetFiles(Path.Join(_nodes[0].CacheRoot, "larder-fleet"), "*.purge") is []);
         await _redis.KillAsync();
         await Member.UntilAsync(async () => await _nodes[0].MeasureAsync("connected") == 0);
 

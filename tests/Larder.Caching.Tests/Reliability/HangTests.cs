@@ -15,7 +15,7 @@ public sealed class HangTests
         var first = site.GetAsync("/a");
         await gate.Reached;
         var crowd = site.CrowdAsync(20, "/a");
-        await site.JoinedAsync(20);
+        await site.WaitingAsync(20);
 
         site.Advance(14);
         Assert.Equal(1, site.Origin.Calls);
@@ -42,9 +42,9 @@ public sealed class HangTests
         });
         var crowd = site.CrowdAsync(10, "/a");
 
-        await site.JoinedAsync(9);
+        await site.WaitingAsync(9);
         site.Advance(15);
-        await site.JoinedAsync(9 + 8);
+        await site.WaitingAsync(9 + 8);
         site.Advance(15);
 
         await Loopback.UntilAsync(() => site.Origin.Calls == 10);
@@ -65,7 +65,7 @@ public sealed class HangTests
         var first = site.GetAsync("/a");
         await gate.Reached;
         var crowd = site.CrowdAsync(20, "/a");
-        await site.JoinedAsync(20);
+        await site.WaitingAsync(20);
 
         gate.Open();
 
@@ -89,7 +89,7 @@ public sealed class HangTests
         var gate = site.Origin.HoldFirst("/a", (context, _) => FailAsync(context, failure));
 
         var crowd = site.CrowdAsync(20, "/a");
-        await site.JoinedAsync(19);
+        await site.WaitingAsync(19);
         gate.Open();
 
         Assert.All(await crowd, reply => Assert.Equal((200, "old"), (reply.Status, reply.Body)));
@@ -111,7 +111,7 @@ public sealed class HangTests
             await context.SayAsync("new", Minute);
         });
         var crowd = Enumerable.Range(0, 10).Select(_ => site.GetAsync("/a")).ToArray();
-        await site.JoinedAsync(9);
+        await site.WaitingAsync(9);
 
         site.Advance(15);
         await Loopback.UntilAsync(() => crowd.Count(reply => reply.IsCompleted) == 8);
@@ -197,7 +197,7 @@ public sealed class HangTests
         var first = site.GetAsync("/a");
         await gate.Reached;
         var hasty = site.GetAsync("/a", "From: hasty");
-        await site.JoinedAsync(1);
+        await site.WaitingAsync(1);
 
         await limit.CancelAsync();
 

@@ -57,6 +57,9 @@ internal static class Scenes
     public static Task<Received[]> CrowdAsync(this TestSite site, int count, string target, params string[] headers) =>
         Task.WhenAll(Enumerable.Range(0, count).Select(_ => site.GetAsync(target, headers)));
 
+    /// <summary>Waits until this many requests in all have set their timers for another's head, so that the clock may move.</summary>
+    public static Task WaitingAsync(this TestSite site, int count) => Loopback.UntilAsync(() => site.Cache.Flights.Waited >= count);
+
     public static RawClient Connect(this TestSite site) => new(new(site.Url));
 
     /// <summary>Moves the clock on in steps until something has happened.</summary>

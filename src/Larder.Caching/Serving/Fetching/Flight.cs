@@ -46,7 +46,9 @@ internal sealed class Flight(Flights table, Visit leader)
     {
         if (Patience(visit) is { Ticks: > 0 } patience)
         {
-            await _head.Task.WaitAsync(patience, visit.Store.Clock, left).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+            var waiting = _head.Task.WaitAsync(patience, visit.Store.Clock, left);
+            table.CountWait();
+            await waiting.ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         }
 
         if (!_head.Task.IsCompleted && !left.IsCancellationRequested)

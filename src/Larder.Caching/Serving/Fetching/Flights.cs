@@ -11,10 +11,13 @@ internal sealed class Flights(Store store)
 
     private readonly Dictionary<string, List<Flight>> _byKey = new(StringComparer.Ordinal);
     private readonly Lock _lock = new();
-    private int _joined, _orphans;
+    private int _joined, _waited, _orphans;
 
     /// <summary>How many times a request has been told to share another's fetch.</summary>
     public int Joined => Volatile.Read(ref _joined);
+
+    /// <summary>How many times a request has begun to wait for a head, with its time limit running.</summary>
+    public int Waited => Volatile.Read(ref _waited);
 
     /// <summary>How many URLs have a fetch that can be shared.</summary>
     public int Count => _byKey.Count;
@@ -73,6 +76,8 @@ internal sealed class Flights(Store store)
         RemoveOrphan();
         return false;
     }
+
+    public void CountWait() => Interlocked.Increment(ref _waited);
 
     public void RemoveOrphan() => Interlocked.Decrement(ref _orphans);
 

@@ -93,13 +93,20 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
         key = key[..CacheKey.Write(key, authority!, target, scope.Options)];
         var now = clock.Now();
         var entry = scope.Cache.Store.Memory.Find(key, headers, now);
-        if (entry is not null && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
+        Visit? visit = null;
+        if (entry is null)
         {
-            Telemetry.Traffic.CountHit(entry.Bytes.Length);
+            visit = new(scope, key.ToString(), target, headers, terms, now);
+            entry = scope.Cache.Store.Finder.FindAtOnce(visit.Key, visit.Name, headers, now);
+        }
+
+        if (entry is { Bytes.Length: var length } && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
+        {
+            Telemetry.Traffic.CountHit(length);
             return sent;
         }
 
-        var visit = new Visit(scope, key.ToString(), target, headers, terms, now);
+        visit ??= new(scope, key.ToString(), target, headers, terms, now);
         return Telemetry.Traffic.CountAsync(new Exchange(context, visit).RunAsync(entry), visit.Key);
     }
 

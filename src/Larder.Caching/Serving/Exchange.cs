@@ -30,18 +30,18 @@ internal sealed class Exchange(HttpContext context, Visit visit)
 
     private Store Store => visit.Store;
 
-    /// <summary>Takes over an entry that the caller found in memory, if it did.</summary>
-    public async ValueTask<CacheResult> RunAsync(Entry? inMemory)
+    /// <summary>Takes over an entry that the caller has found, if it did.</summary>
+    public async ValueTask<CacheResult> RunAsync(Entry? atHand)
     {
         for (; ; _round++)
         {
             _withoutSlices |= _round >= MaxRounds / 2;
             _withoutEntries |= _round >= MaxRounds;
-            var version = inMemory is null ? Store.Fence.VersionOf(visit.Name) : -1;
-            var found = inMemory is not null ? new(inMemory)
+            var version = atHand is null ? Store.Fence.VersionOf(visit.Name) : -1;
+            var found = atHand is not null ? new(atHand)
                 : _withoutEntries ? new(null, _why)
                 : await Store.Finder.FindAsync(visit.Key, visit.Name, visit.Headers, _round == 0 ? visit.Arrival : visit.Now);
-            inMemory = null;
+            atHand = null;
             using (found.Entry)
             {
                 if (await AnswerAsync(found, version) is { } result)

@@ -27,6 +27,9 @@ internal sealed class EntryFinder(Store store)
         return Run(search) is { } found ? new(found) : new(FindOnDiskThreadAsync(search with { MayBlock = true }));
     }
 
+    /// <summary>The entry, if it is in files that the kernel has in memory.</summary>
+    public Entry? FindAtOnce(string key, EntryName name, IHeaderDictionary request, long now) => Run(new(key, name, request, now, MayBlock: false))?.Entry;
+
     /// <summary>Looks in the files, waiting for the disk.</summary>
     public Found Find(string key, IHeaderDictionary request, long now) => FindBlocking(new(key, EntryName.Of(key), request, now, MayBlock: true));
 

@@ -13,6 +13,9 @@ internal sealed class MemoryTier
     /// <summary>How long an entry is served before its files are looked at again.</summary>
     private const long TrustedFor = HttpDate.Second * 9 / 10;
 
+    /// <summary>Keeps equally popular entries from replacing each other by chance, which would only feed the collector.</summary>
+    private const int Margin = 12;
+
     private const int VariantsPerUrl = 16, ObjectOverhead = 1024;
 
     private readonly ConcurrentDictionary<string, Url> _urls = new(StringComparer.Ordinal);
@@ -87,7 +90,7 @@ internal sealed class MemoryTier
         }
 
         var asked = _popularity.Of(entry.Name.Url);
-        if (asked < 2)
+        if (asked <= Margin)
         {
             return false;
         }
@@ -99,8 +102,7 @@ internal sealed class MemoryTier
                 return false;
             }
 
-            // The margin keeps equally popular entries from replacing each other for ever, which would only feed the collector.
-            if (asked > (2 * _popularity.Of(victim.Name)) + 1)
+            if (asked > (2 * _popularity.Of(victim.Name)) + Margin)
             {
                 return true;
             }

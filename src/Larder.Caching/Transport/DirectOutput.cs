@@ -48,7 +48,7 @@ internal abstract class DirectOutput : PipeWriter
     }
 
     /// <summary>
-    /// Adds a piece of a file to a started response of known length. The caller flushes <paramref name="body"/> next, and
+    /// Adds a piece of a file to a started response of known length. The caller flushes this next, and
     /// keeps the file open until that has finished.
     /// </summary>
     public void WriteFile(PipeWriter body, SharedFile file, long offset, int count)
@@ -102,7 +102,7 @@ internal abstract class DirectOutput : PipeWriter
     public override void Complete(Exception? exception = null)
     {
         // The buffer may still be in a caller's hands, so it is not returned to the pool.
-        var rest = !_isClosed && _fileOffset == _fileEnd ? _buffer.AsMemory(_sent, _written - _sent) : default;
+        var rest = !_isClosed && _file is null ? _buffer.AsMemory(_sent, _written - _sent) : default;
         _isClosed = true;
         OnCompleted(rest, exception);
     }

@@ -71,7 +71,7 @@ public sealed class MemoryTierTests
         }
 
         Assert.False(IsKept(site, "/9"));
-        for (var i = 0; i < 8; i++)
+        for (var i = 0; i < 24; i++)
         {
             await site.GetAsync("/9");
         }

@@ -4,10 +4,10 @@ using Microsoft.AspNetCore.Http;
 
 namespace Larder.Serving.Replies;
 
-/// <summary>The commonest case, without allocating: a plain GET of a fresh entry whose body is in memory.</summary>
+/// <summary>The commonest case, without allocating: a plain GET of a fresh entry whose body is small.</summary>
 internal static class QuickHit
 {
-    /// <summary>False, with nothing changed, if the request or the entry needs more than that.</summary>
+    /// <summary>Takes over the entry. False, with nothing changed, if the request or the entry needs more than that.</summary>
     public static bool TrySend(HttpContext context, CacheScope scope, Entry entry, in RequestTerms terms, long now, out ValueTask<CacheResult> sent)
     {
         sent = default;
@@ -24,13 +24,16 @@ internal static class QuickHit
         (response.StatusCode, response.ContentLength) = (entry.Header.Status, entry.Bytes.Length);
         StatusHeaders.WriteWithAge(response.Headers, scope, result, entry.Freshness, now);
         var write = response.BodyWriter.WriteAsync(entry.Bytes);
-        sent = write.IsCompleted ? FinishAsync(write, result) : FinishAsync(new Client(context, scope, sendfile: false).FinishAsync(write), result);
+        sent = write.IsCompleted ? FinishAsync(write, entry, result) : FinishAsync(new Client(context, scope, sendfile: false).FinishAsync(write), entry, result);
         return true;
     }
 
-    private static async ValueTask<CacheResult> FinishAsync<T>(ValueTask<T> write, CacheResult result)
+    private static async ValueTask<CacheResult> FinishAsync<T>(ValueTask<T> write, Entry entry, CacheResult result)
     {
-        await write;
-        return result;
+        using (entry)
+        {
+            await write;
+            return result;
+        }
     }
 }

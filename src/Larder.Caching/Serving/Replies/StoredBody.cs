@@ -43,7 +43,9 @@ internal sealed class StoredBody(Store store, Entry entry) : BodySource
 
                 direct.WriteFile(client.Writer, file, piece.Start, count);
                 client.Count(count);
-                if (!await client.FlushAsync())
+
+                // Past Kestrel, whose own flush would resume on the thread pool each time that the socket had been full.
+                if (!await client.FinishAsync(direct.FlushAsync()))
                 {
                     return false;
                 }

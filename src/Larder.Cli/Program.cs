@@ -23,7 +23,7 @@ var root = new RootCommand("Larder, a disk-backed HTTP cache.")
     VerifyCommand.Create(),
     VerifyCommand.CreateAdopt(),
     CleanCommand.Create(),
-    Keeper.Command(),
+    RootHelper.Command(),
 };
 root.WithExamples("larder demo", "larder serve --origin http://127.0.0.1:3000", "larder serve --help");
 return await root.Parse(args is [] ? ["--help"] : args).InvokeAsync();

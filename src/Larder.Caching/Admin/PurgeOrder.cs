@@ -1,5 +1,6 @@
 using System.Text.Json;
 using System.Text.Json.Serialization;
+using Larder.Rules;
 using Larder.Upkeep;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Net.Http.Headers;

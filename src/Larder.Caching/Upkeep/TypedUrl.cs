@@ -30,7 +30,7 @@ internal static class TypedUrl
 
     /// <summary>
     /// The keys that a URL may be stored under, the usual one first; none if it is not an absolute URL. CacheKeyBaseURL can
-    /// leave out the port and keep the host's case, and CacheQuickHandler Off decodes the path.
+    /// leave out the port and keep the host's case, CacheQuickHandler Off decodes the path, and clients differ in what they escape.
     /// </summary>
     /// <param name="url">The URL.</param>
     /// <param name="options">The settings that shape keys, if they are known.</param>
@@ -50,8 +50,9 @@ internal static class TypedUrl
         var query = target.IndexOf('?', StringComparison.Ordinal) is >= 0 and var mark ? mark : target.Length;
         var path = Encoding.ASCII.GetBytes(target[..query].Replace("+", "%2B", StringComparison.Ordinal));
         var decoded = Encoding.Latin1.GetString(System.Net.WebUtility.UrlDecodeToBytes(path, 0, path.Length));
-        string?[] authorities = [options?.KeyBase, authority, CacheKey.BaseOf(url.Trim())];
+        var visited = VisitedUrl.Parse(url, isPrefix: false);
+        string?[] authorities = [options?.KeyBase, authority, CacheKey.BaseOf(url.Trim()), visited is null ? null : CacheKey.Authority(visited.IsHttps, visited.HostHeaders[0], ServerIdentity.Anonymous)];
         string[] targets = decoded.AsSpan().ContainsAny("?%") || decoded.Count('/') != target.AsSpan(0, query).Count('/') ? [target] : [target, decoded + target[query..]];
-        return [.. authorities.OfType<string>().SelectMany(start => targets.Select(rest => join(start, rest))).Distinct()];
+        return [.. authorities.OfType<string>().SelectMany(start => targets.Concat(visited?.Targets ?? []).Select(rest => join(start, rest))).Distinct()];
     }
 }

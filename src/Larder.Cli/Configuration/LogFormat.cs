@@ -1,6 +1,7 @@
 using System.Collections.Immutable;
 using System.Globalization;
 using System.Text.RegularExpressions;
+using Larder.Rules;
 
 namespace Larder.Cli.Configuration;
 
@@ -29,7 +30,7 @@ internal sealed partial record LogFormat(LogField[] Fields)
         if (piece.Value == "%%" || piece.Value[0] != '%')
         {
             var text = piece.Value == "%%" ? "%" : piece.Value.Replace("\\n", "\n", StringComparison.Ordinal).Replace("\\t", "\t", StringComparison.Ordinal);
-            return new('\0', Values.AsBytes(text), [], false);
+            return new('\0', Spelling.AsBytes(text), [], false);
         }
 
         var (letter, argument) = (piece.Groups["letter"].Value is [var c] ? c : ' ', piece.Groups["argument"].Value);

@@ -1,3 +1,5 @@
+using Larder.Rules;
+
 namespace Larder.Cli.Configuration;
 
 /// <summary>A ProxyPass line.</summary>
@@ -84,6 +86,6 @@ internal sealed record ReverseRule(string Prefix, string Url)
         var (prefix, url, options) = ProxyRule.Split(line, section);
         return options.Length > 0 || !(url.StartsWith('/') || url.Contains("://", StringComparison.Ordinal))
             ? throw line.Fault("takes a path and the origin's URL, as in \"ProxyPassReverse / http://127.0.0.1:3000/\".")
-            : new(prefix, Values.AsBytes(url));
+            : new(prefix, Spelling.AsBytes(url));
     }
 }

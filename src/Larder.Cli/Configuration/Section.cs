@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using Larder.Rules;
 
 namespace Larder.Cli.Configuration;
 
@@ -58,7 +59,7 @@ internal sealed class Section(Contexts context, Place place)
     {
         if (RegexOf(line) is { } pattern)
         {
-            return new(Contexts.Location, line.Place) { Pattern = Pcre.Compile(line, Values.AsBytes(pattern)) };
+            return new(Contexts.Location, line.Place) { Pattern = Pcre.Compile(line, Spelling.AsBytes(pattern)) };
         }
 
         var path = Values.UrlPath(line, line.One("one path"));

@@ -1,4 +1,5 @@
 using System.Text.RegularExpressions;
+using Larder.Rules;
 
 namespace Larder.Cli.Configuration;
 
@@ -23,16 +24,16 @@ internal sealed record VariableRule(string Attribute, Regex? Pattern, (string Na
     }
 
     public static VariableRule Set(Statement line) =>
-        new("", null, [(line.Expect(1, 2, "a name and an optional value")[0], Values.AsBytes(line.Arguments.ElementAtOrDefault(1) ?? ""))]);
+        new("", null, [(line.Expect(1, 2, "a name and an optional value")[0], Spelling.AsBytes(line.Arguments.ElementAtOrDefault(1) ?? ""))]);
 
     public static VariableRule Unset(Statement line) => new("", null, [.. line.Many("names").Select(name => (name, (string?)null))]);
 
     private static VariableRule Matching(Statement line, string attribute, string pattern, string[] assignments, bool ignoreCase) =>
-        new(attribute.ToLowerInvariant(), Pcre.Compile(line, Values.AsBytes(pattern), ignoreCase), [.. assignments.Select(word => word.Split('=', 2) switch
+        new(attribute.ToLowerInvariant(), Pcre.Compile(line, Spelling.AsBytes(pattern), ignoreCase), [.. assignments.Select(word => word.Split('=', 2) switch
         {
             [['#', ..], ..] => throw line.Fault("has a comment after it. A comment must have a line of its own."),
             [['!', .. var name], ..] => (name, null),
-            [var name, var value] => (name, Values.AsBytes(value)),
+            [var name, var value] => (name, Spelling.AsBytes(value)),
             _ => (word, (string?)"1"),
         })]);
 }

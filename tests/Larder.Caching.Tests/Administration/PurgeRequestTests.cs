@@ -1,6 +1,7 @@
 using System.Text;
 using Larder.Admin;
 using Larder.Caching.Tests.Reliability;
+using Larder.Rules;
 using static Larder.Caching.Tests.Administration.AdminSite;
 using static Larder.Testing.AdminCalls;
 

@@ -59,4 +59,9 @@ public sealed class CatalogueTests
         Assert.Equal(url, TypedUrl.Of(key));
         Assert.Contains(key, TypedUrl.KeysOf(url));
     }
+
+    [Theory]
+    [InlineData("http://example.com/{a}", "http://example.com:80/%7Ba%7D?")]
+    [InlineData("http://example.com/caf\u00e9", "http://example.com:80/caf%c3%a9?")]
+    public void TypedUrl_FindsWhatAnotherClientEscapedItsOwnWay(string url, string key) => Assert.Contains(key, TypedUrl.KeysOf(url));
 }

@@ -2,6 +2,7 @@ using System.CommandLine;
 using Larder.Admin;
 using Larder.Cli.Configuration;
 using Larder.Redis.Sending;
+using Larder.Rules;
 using Larder.Upkeep;
 
 namespace Larder.Cli.Commands.Caches;

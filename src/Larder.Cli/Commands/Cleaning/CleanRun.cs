@@ -3,6 +3,7 @@ using System.Runtime.InteropServices;
 using System.Text;
 using Larder.Cli.Configuration;
 using Larder.Cli.Hosting;
+using Larder.Rules;
 using Larder.Storage;
 using Larder.Upkeep.Cleaning;
 
@@ -138,7 +139,7 @@ internal sealed class CleanRun(string name, CleanArguments arguments) : IDisposa
         {
             _stop.Token.ThrowIfCancellationRequested();
             var removed = false;
-            var failure = Attempt(() => removed = eraser.Erase(Encoding.Latin1.GetString(Encoding.UTF8.GetBytes(url))));
+            var failure = Attempt(() => removed = eraser.Erase(Spelling.AsBytes(url)));
             (removedAny, failed) = (removedAny || removed, failed || failure is not null);
             if (failure is not null)
             {

@@ -2,6 +2,7 @@ using System.IO.Compression;
 using System.Xml;
 using Larder.Admin;
 using Larder.Cli.Configuration;
+using Larder.Rules;
 
 namespace Larder.Cli.Commands;
 

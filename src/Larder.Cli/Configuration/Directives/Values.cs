@@ -1,5 +1,4 @@
 using System.Globalization;
-using System.Text;
 using System.Text.RegularExpressions;
 using Larder.Rules;
 
@@ -72,11 +71,8 @@ internal static partial class Values
 
     /// <summary>The start of a URL's path, in the form that requests are matched in: one character for each byte.</summary>
     public static string UrlPath(Statement line, string path) => path.StartsWith('/')
-        ? Slashes().Replace(AsBytes(path), "/")
+        ? Slashes().Replace(Spelling.AsBytes(path), "/")
         : throw line.Fault($"takes a path that starts with a slash, not \"{path}\".");
-
-    /// <summary>The UTF-8 of a text, one character for each byte, as request lines and headers are held.</summary>
-    public static string AsBytes(string text) => Encoding.Latin1.GetString(Encoding.UTF8.GetBytes(text));
 
     private static long Whole(Statement line, string text, long least, long most, string what) =>
         long.TryParse(text, NumberStyles.None, CultureInfo.InvariantCulture, out var number) && number >= least && number <= most

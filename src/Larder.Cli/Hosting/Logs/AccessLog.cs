@@ -1,5 +1,6 @@
 using System.Diagnostics;
 using Larder.Cli.Configuration;
+using Larder.Rules;
 using Larder.Serving;
 using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Http;
@@ -60,7 +61,7 @@ internal sealed class AccessLog(LogFile file, LogFormat format, CustomLog condit
                 line.Time(DateTimeOffset.Now - elapsed);
                 break;
             case 't':
-                line.Literal(Values.AsBytes(Strftime.Format(field.Argument, DateTimeOffset.Now - elapsed, DateTimeOffset.Now)));
+                line.Literal(Spelling.AsBytes(Strftime.Format(field.Argument, DateTimeOffset.Now - elapsed, DateTimeOffset.Now)));
                 break;
             default:
                 _ = Number(field, client, elapsed) is { } number ? line.Number(number) : line.Text(Text(field, client));
@@ -94,7 +95,7 @@ internal sealed class AccessLog(LogFile file, LogFormat format, CustomLog condit
         {
             'i' => context.Request.Headers[field.Argument],
             'o' => context.Response.Headers[field.Argument],
-            'C' => context.Request.Cookies[field.Argument] is { } cookie ? Values.AsBytes(cookie) : null,
+            'C' => context.Request.Cookies[field.Argument] is { } cookie ? Spelling.AsBytes(cookie) : null,
             'e' or 'n' => Variable(client, field.Argument),
             'm' => context.Request.Method,
             'H' => context.Request.Protocol,

@@ -3,7 +3,7 @@ using Larder.Cli.Configuration;
 
 namespace Larder.Cli.Hosting;
 
-/// <summary>Opens a server's logs and certificates: itself if it may, and otherwise through its <see cref="Keeper"/>.</summary>
+/// <summary>Opens a server's logs and certificates: itself if it may, and otherwise through its <see cref="RootHelper"/>.</summary>
 internal sealed class ServerFiles : IDisposable
 {
     private static readonly TimeSpan Patience = TimeSpan.FromSeconds(20);
@@ -47,16 +47,16 @@ internal sealed class ServerFiles : IDisposable
     public void SwitchTo(Account account, ServerConfig config)
     {
         var files = config.Sites.Append(config.Main).SelectMany(site => FilesOf(site.Settings)).Distinct().ToArray();
-        _keeper = files.Length > 0 && OperatingSystem.IsLinux() ? Keeper.Start() : null;
+        _keeper = files.Length > 0 && OperatingSystem.IsLinux() ? RootHelper.Start() : null;
         account.Assume();
 
         // Where the server's user could put a link in a file's place, root must not open that file for it.
         foreach (var (path, access) in files.Where(file => !Account.MayWrite(Path.GetDirectoryName(file.Path)!)))
         {
-            _keeper?.Send(Keeper.Message(path, access));
+            _keeper?.Send(RootHelper.Message(path, access));
         }
 
-        _keeper?.Send(Keeper.EndOfGrants);
+        _keeper?.Send(RootHelper.EndOfGrants);
     }
 
     public void Dispose() => _keeper?.Dispose();
@@ -71,7 +71,7 @@ internal sealed class ServerFiles : IDisposable
     {
         try
         {
-            _keeper!.Send(Keeper.Message(path, access));
+            _keeper!.Send(RootHelper.Message(path, access));
             return _keeper.ReceiveFile(Patience) is { } handle ? new(handle, access, bufferSize: 0) : null;
         }
         catch (SocketException)

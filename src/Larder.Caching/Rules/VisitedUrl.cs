@@ -1,9 +1,8 @@
 using System.Globalization;
 using System.Text;
 using System.Text.RegularExpressions;
-using Larder.Rules;
 
-namespace Larder.Admin;
+namespace Larder.Rules;
 
 /// <summary>A URL, or the start of one, as a person types it, and the requests that clients would make of it.</summary>
 /// <param name="IsHttps">Its scheme.</param>

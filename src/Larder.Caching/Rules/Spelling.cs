@@ -1,7 +1,7 @@
 using System.Text;
 using System.Text.Unicode;
 
-namespace Larder.Admin;
+namespace Larder.Rules;
 
 /// <summary>Between text as people write it, and keys and headers, which hold one character for each byte.</summary>
 internal static class Spelling

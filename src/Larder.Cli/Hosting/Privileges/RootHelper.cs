@@ -9,7 +9,7 @@ namespace Larder.Cli.Hosting;
 /// The process that stays root when a server changes its user, so that a reload can still reopen logs and read keys that
 /// are root's. It opens the files on a list that is closed before the first request, and sees nothing from the network.
 /// </summary>
-internal static class Keeper
+internal static class RootHelper
 {
     /// <summary>The message after the last grant.</summary>
     public const string EndOfGrants = ".";

@@ -19,6 +19,9 @@ internal sealed class Contenders(string larder, Origin origin)
 {
     public const string Larder = "larder", Reference = "nginx";
 
+    /// <summary>Larder with the 4,096 folders that Apache and nginx are given, in place of its default of one for nearly every entry.</summary>
+    public const string FewFolders = "larder-2x1";
+
     private const int Core = 0;
     private const string Modules = "/usr/lib/apache2/modules";
 
@@ -53,7 +56,8 @@ internal sealed class Contenders(string larder, Origin origin)
 
         var start = name switch
         {
-            Larder => await LarderAsync(folder, cache, port, protocol),
+            Larder => await LarderAsync(folder, cache, port, protocol == Protocol.Plain ? null : $"SSLEngine On\nSSLCertificateFile {folder["tls.pem"]}"),
+            FewFolders => await LarderAsync(folder, cache, port, "CacheDirLength 1"),
             Reference => NginxCache(folder, cache, port, protocol),
             "apache" => Apache(folder, cache, port),
             "varnish" => Daemon.OnCore(Core, Outside.Program("varnishd"), "-F", "-j", "none", "-T", "none", "-n", cache, "-a", $"127.0.0.1:{port}", "-b", $"127.0.0.1:{origin.Port}", "-s", "malloc,4G"),
@@ -62,16 +66,16 @@ internal sealed class Contenders(string larder, Origin origin)
         return new(name, await Daemon.StartAsync(start, port), folder, $"{(protocol == Protocol.Plain ? "http" : "https")}://127.0.0.1:{port}");
     }
 
-    private async Task<ProcessStartInfo> LarderAsync(TempFolder folder, string cache, int port, Protocol protocol)
+    private async Task<ProcessStartInfo> LarderAsync(TempFolder folder, string cache, int port, string? directives)
     {
         string[] flags = ["--origin", $"http://127.0.0.1:{origin.Port}", "--listen", $"127.0.0.1:{port}", "--cache-root", cache, "--max-size", "20G"];
-        if (protocol == Protocol.Plain)
+        if (directives is null)
         {
             return Daemon.OnCore(Core, [larder, "serve", .. flags]);
         }
 
         var text = (await ChildProcess.RunAsync(larder, ["init", .. flags])).Output;
-        return Daemon.OnCore(Core, larder, "serve", "--config", folder.Write("larder.conf", $"{text}\nSSLEngine On\nSSLCertificateFile {folder["tls.pem"]}\n"));
+        return Daemon.OnCore(Core, larder, "serve", "--config", folder.Write("larder.conf", $"{text}\n{directives}\n"));
     }
 
     // With tcp_nopush, 64 KiB hits stall for 40 ms each.

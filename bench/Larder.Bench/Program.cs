@@ -4,7 +4,7 @@ using Larder.Bench;
 Load[] known = [.. Load.Main, .. Load.Further];
 var larder = new Option<string>("--larder") { Description = "The larder program.", Required = true };
 var loads = Several("--loads", "The loads to run.", [.. known.Select(load => load.Name), Stalls.Name], [.. Load.Main.Select(load => load.Name)]);
-var servers = Several("--servers", "The caches to compare.", Contenders.Names, Contenders.Names);
+var servers = Several("--servers", "The caches to compare.", [.. Contenders.Names, Contenders.FewFolders], Contenders.Names);
 var rounds = new Option<int>("--rounds") { Description = "Rounds for each load.", DefaultValueFactory = _ => 5 };
 var seconds = new Option<int>("--seconds") { Description = "Seconds in a round, and in the warm-up.", DefaultValueFactory = _ => 5 };
 var output = new Option<string>("--output") { Description = "The folder for results.md and results.svg.", DefaultValueFactory = _ => "artifacts/bench" };

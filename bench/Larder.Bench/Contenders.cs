@@ -44,7 +44,7 @@ internal sealed class Contenders(string larder, Origin origin)
     /// <summary>Starts one, with its cache in <paramref name="cacheRoot"/> if that is given.</summary>
     public async Task<Contender> StartAsync(string name, Protocol protocol, string? cacheRoot = null)
     {
-        var (folder, port) = (new TempFolder(), Daemon.FreePort());
+        var (folder, port) = (new TempFolder(), ChildProcess.FreePort());
         var cache = Directory.CreateDirectory(cacheRoot ?? folder["cache"]).FullName;
         await ChildProcess.RunAsync("chmod", "777", cache);
         if (protocol != Protocol.Plain)

@@ -20,8 +20,6 @@ internal sealed class Daemon : IAsyncDisposable
     /// <summary>Resident memory, with pages that its processes share counted once.</summary>
     public double Megabytes => Family(_process.Id).Sum(id => Number(File.ReadLines($"/proc/{id}/smaps_rollup").First(line => line.StartsWith("Pss:", StringComparison.Ordinal))[4..^2])) / 1024;
 
-    public static int FreePort() => ChildProcess.FreePort();
-
     public static ProcessStartInfo OnCore(int core, params string[] command) => new("taskset", ["-c", $"{core}", .. command]);
 
     public static async Task<Daemon> StartAsync(ProcessStartInfo start, int port)

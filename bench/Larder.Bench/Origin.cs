@@ -12,7 +12,7 @@ internal sealed class Origin(Daemon daemon, TempFolder folder, int port) : IAsyn
 
     public static async Task<Origin> StartAsync(IEnumerable<Load> loads)
     {
-        var (folder, port) = (new TempFolder(), Daemon.FreePort());
+        var (folder, port) = (new TempFolder(), ChildProcess.FreePort());
         foreach (var load in loads)
         {
             Enumerable.Range(0, 10).ToList().ForEach(number => folder.Write($"www/{load.BodyLength}-{number}", load.BodyOf(number)));

@@ -14,9 +14,6 @@ internal static class EntryFormat
 {
     public const int IndexNumber = 5, EntryNumber = 6;
 
-    /// <summary>Bytes before the key.</summary>
-    public const int FixedLength = 120;
-
     private const int HasBodyBit = 1, HeadOnlyBit = 2;
 
     /// <summary>Stored times beyond this, some 70,000 years, are damage; arithmetic on the rest cannot overflow.</summary>

@@ -51,6 +51,32 @@ public sealed class SharingTests
     }
 
     [Fact]
+    public async Task DocumentReplacedWhileAClientWaitsForItsFirstSlice_StartsTheReplyAgain()
+    {
+        await using var site = await StartAsync();
+        await site.ExpectAsync(Film, 0, 1);
+        var gate = new Gate();
+        site.Origin.Map(Target, async context =>
+        {
+            var asked = context.RangeIn(Film);
+            context.Claim(asked, Film.Length, asked.Length);
+            await context.WriteAsync(Film, asked.Start, asked.Start + 10);
+            await gate.PassAsync();
+            await context.WriteAsync(Film, asked.Start + 10, asked.End);
+        });
+        using var first = await site.OpenAsync("GET", Target, "Range: bytes=20000-39999");
+        var second = site.ExpectAsync(Remake, 30_000, 31_000);
+        await Loopback.UntilAsync(() => site.Cache.SliceRuns.Count().Waiting == 1);
+
+        site.Origin.Serve(Target, Remake, Minute, V2);
+        await site.Cache.PurgeAsync(new(PurgeKind.Url, site.KeyOf(Target)));
+        gate.Open();
+
+        Assert.Equal("\"v2\"", (await second)["ETag"]);
+        Same(Film.AsMemory(20_000..40_000), (await first.DrainAsync()).Bytes);
+    }
+
+    [Fact]
     public async Task FetchThatHangs_HoldsOthersOnlyForLockMaxAge()
     {
         await using var site = await StartAsync(configure: options => options.FetchTimeout = TimeSpan.FromDays(1));

@@ -23,6 +23,9 @@ internal sealed class SlicedBody : BodySource
     /// <summary>The reply's first slice, if it is stored and has been checked.</summary>
     private (Entry Entry, StoredBody Body)? _opened;
 
+    /// <summary>Otherwise its place in a run, taken before that slice begins. A purge then cannot take it away once the head is decided.</summary>
+    private Place? _booked;
+
     /// <param name="visit">The request.</param>
     /// <param name="document">The document's header.</param>
     /// <param name="request">What gaps are fetched with.</param>
@@ -50,8 +53,9 @@ internal sealed class SlicedBody : BodySource
     /// <summary>Makes a run of the response that the client's own fetch is receiving, in place of <see cref="PrepareAsync"/>.</summary>
     public SliceRun Adopt(ByteRange[] ranges, SliceSpan slices)
     {
-        _ranges = ranges;
-        return _follower.Adopt(slices);
+        var run = _follower.Adopt(slices);
+        (_ranges, _booked) = (ranges, _follower.Join(null, isAlone: true));
+        return run;
     }
 
     /// <summary>Waits for the origin's word on the first gap, so that a changed document is noticed while the reply can still start again.</summary>
@@ -68,13 +72,14 @@ internal sealed class SlicedBody : BodySource
                 return false;
             }
 
-            if (_follower.Expect(look < Looks ? gap : gap with { Version = null }, isAlone) is not { } run)
+            var wanted = look < Looks ? gap : gap with { Version = null };
+            if ((_opened is null ? (_booked = _follower.Join(wanted, isAlone))?.Run : _follower.Expect(wanted, isAlone)) is not { } run)
             {
                 continue;
             }
 
             var isOwn = run.Owner == _follower;
-            await WaitAsync(run.Head, isPatient: isOwn, client);
+            var answer = await AnswerOfAsync(run, isOwn, client);
             if (client.Aborted.IsCancellationRequested)
             {
                 client.Abort();
@@ -82,13 +87,14 @@ internal sealed class SlicedBody : BodySource
             }
 
             // Another client's fetch may fail for reasons of that client's own.
-            var answer = run.Head.IsCompleted ? await run.Head : Answer.Unavailable;
             isAlone |= answer == Answer.Unavailable;
             if (answer is Answer.Coming or Answer.Changed || (answer == Answer.Unavailable && isOwn))
             {
-                (NeedsOrigin, Fault) = (true, FaultOf(answer));
+                (NeedsOrigin, Fault) = (true, FaultOf(answer.Value));
                 break;
             }
+
+            CancelBooking();
         }
 
         return Fault == Fault.None;
@@ -120,7 +126,34 @@ internal sealed class SlicedBody : BodySource
     {
         _opened?.Entry.Dispose();
         _opened = null;
+        CancelBooking();
         _follower.Dispose();
+    }
+
+    private void CancelBooking()
+    {
+        if (_booked is { } place)
+        {
+            _booked = null;
+            _follower.Leave(place);
+            place.Reader.Result?.Dispose();
+        }
+    }
+
+    /// <summary>What comes of a run. For the reply's first slice, that includes whether the run gets as far. Null if it is worth trying again.</summary>
+    private async ValueTask<Answer?> AnswerOfAsync(SliceRun run, bool isOwn, Client client)
+    {
+        await WaitAsync(run.Head, isPatient: isOwn, client);
+        var answer = run.Head.IsCompleted ? await run.Head : Answer.Unavailable;
+
+        // An unchecked client's run begins no slice until the response has started.
+        if (answer != Answer.Coming || _booked is not { } place || _follower.Standing == Standing.Unchecked)
+        {
+            return answer;
+        }
+
+        await WaitAsync(place.Reader, isPatient: place.IsNext, client);
+        return !place.Reader.IsCompleted ? Answer.Unavailable : await place.Reader is not null ? answer : isOwn ? null : Answer.Unavailable;
     }
 
     private Fault FaultOf(Answer answer)
@@ -187,6 +220,12 @@ internal sealed class SlicedBody : BodySource
     {
         var part = PartOf(range);
         isLast &= part.Length == range.Length;
+        if (_booked is { } booked)
+        {
+            _booked = null;
+            return await SendFromRunAsync(client, booked, part, isLast);
+        }
+
         for (var look = 0; ; look++)
         {
             var version = isAlone || look >= Looks ? null : (long?)_shelf.VersionOf(needed.First);

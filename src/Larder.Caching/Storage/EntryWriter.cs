@@ -106,7 +106,8 @@ internal sealed class EntryWriter(Store store)
 
     private Reason? Replace(EntryName name, EntryHeader header, string[] varyNames, Draft draft, StagedFile staged, Entry? replaces)
     {
-        var top = Read(name.Top);
+        var folders = store.CreateFolderIfLikely(name);
+        var top = folders > 0 ? default : Read(name.Top);
         var old = name.IsVariant ? Read(name) : top;
         if (old.Entry is { HeadOnly: false, IsInvalidated: false } newer && newer.Key == header.Key &&
             newer.RequestTime > header.RequestTime && newer.RequestTime <= store.Clock.Now())
@@ -133,7 +134,7 @@ internal sealed class EntryWriter(Store store)
         }
 
         // The body goes first. A crash then leaves a body without a header, which every cleaner sweeps.
-        var folders = header.HasBody ? draft.MoveTo(store.Layout.DataOf(name)) : 0;
+        folders += header.HasBody ? draft.MoveTo(store.Layout.DataOf(name)) : 0;
         folders += staged.MoveTo(store.Layout.HeaderOf(name));
         if (name.IsVariant)
         {

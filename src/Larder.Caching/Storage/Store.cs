@@ -13,6 +13,7 @@ internal sealed class Store : IDisposable
 
     private readonly ITimer _idleTimer;
     private int _drafts;
+    private bool _needsFolders;
 
     /// <summary>Touches nothing on disk. The memory tier holds nothing until it is given a size.</summary>
     public Store(Layout layout, FileSystem files, DiskThreads disk, TimeProvider clock, ILogger logger)
@@ -110,6 +111,17 @@ internal sealed class Store : IDisposable
         }
     }
 
+    /// <summary>
+    /// Makes the folder for a URL ahead of its files, if the last URL needed one too, and returns how many that took. That
+    /// saves a lookup and a rename that would both fail.
+    /// </summary>
+    public int CreateFolderIfLikely(EntryName name)
+    {
+        var folders = _needsFolders ? Files.CreateFolder(Path.GetDirectoryName(Layout.HeaderOf(name.Top))!) : 0;
+        _needsFolders = folders > 0;
+        return folders;
+    }
+
     /// <summary>Renames a draft into place, and returns how many folders that took. A cleaner may be removing them meanwhile.</summary>
     public int MoveInto(string draft, string path)
     {
@@ -121,6 +133,7 @@ internal sealed class Store : IDisposable
                 : throw new IOException($"cannot write {path}: its draft has been removed");
         }
 
+        _needsFolders |= folders > 0;
         return folders;
     }
 

@@ -11,7 +11,10 @@ namespace Larder.Serving.Fetching;
 /// </summary>
 internal sealed partial class GrowingBody : IOriginSink
 {
-    private const int Capacity = 128 * 1024;
+    private const int Capacity = 128 * 1024, SmallBody = 32 * 1024;
+
+    /// <summary>How long the start of a small body waits for the rest, so that its clients get it in one send.</summary>
+    private static readonly TimeSpan Gathering = TimeSpan.FromMilliseconds(10);
 
     /// <summary>How long a reader that has run out waits for the others, before their bytes are put aside for them on disk.</summary>
     private static readonly TimeSpan Lag = TimeSpan.FromMilliseconds(50);
@@ -26,11 +29,12 @@ internal sealed partial class GrowingBody : IOriginSink
     private readonly byte[] _buffer;
     private TaskCompletionSource? _grown, _read;
     private SharedFile? _file;
+    private ITimer? _gathering;
 
-    /// <summary>The place in the body of the buffer's first byte, and of the first byte that readers may not have yet.</summary>
-    private long _start, _shown;
+    /// <summary>The place in the body of the buffer's first byte, of the first byte that readers may not have yet, and of the first that is not merely being gathered.</summary>
+    private long _start, _shown, _showable;
     private int _count;
-    private bool _canSpool = true, _hasGap, _headIsDue, _isWhole, _isBroken, _isReleased;
+    private bool _canSpool = true, _isGathering, _hasGap, _headIsDue, _isWhole, _isBroken, _isReleased;
 
     /// <summary>Takes over the draft. Without one, the body only passes through.</summary>
     public GrowingBody(Store store, Ticket ticket, LarderOptions options, Draft? draft, long? expectedLength)
@@ -38,6 +42,7 @@ internal sealed partial class GrowingBody : IOriginSink
         (_store, _ticket, _options, _draft, ExpectedLength) = (store, ticket, options, draft, expectedLength);
         Refusal = draft is null ? Reason.CacheUnavailable : null;
         _buffer = ArrayPool<byte>.Shared.Rent((int)Math.Clamp(expectedLength ?? Capacity, 1, Capacity));
+        _isGathering = expectedLength <= SmallBody;
         _ended = new(store.Disk.Continuations);
     }
 
@@ -109,10 +114,9 @@ internal sealed partial class GrowingBody : IOriginSink
 
     public ValueTask FlushAsync()
     {
-        if (!_headIsDue && !_ended.Task.IsCompleted)
+        if (!_headIsDue)
         {
-            _headIsDue = true;
-            Wake(ref _grown);
+            StopGathering();
         }
 
         return default;
@@ -165,6 +169,7 @@ internal sealed partial class GrowingBody : IOriginSink
         lock (_lock)
         {
             (_isWhole, _isBroken, _shown) = (isWhole, !isWhole, isWhole ? Length : _shown);
+            _gathering?.Dispose();
             ReleaseIfUnused();
         }
 
@@ -176,7 +181,23 @@ internal sealed partial class GrowingBody : IOriginSink
     {
         lock (_lock)
         {
-            (_shown, _headIsDue) = (Length, true);
+            _showable = Length;
+            if (_isGathering)
+            {
+                // It is the origin's socket that is awaited, so the time is the system's.
+                _gathering ??= TimeProvider.System.CreateTimer(static body => ((GrowingBody)body!).StopGathering(), this, Gathering, Timeout.InfiniteTimeSpan);
+                return;
+            }
+        }
+
+        StopGathering();
+    }
+
+    private void StopGathering()
+    {
+        lock (_lock)
+        {
+            (_isGathering, _shown, _headIsDue) = (false, Math.Max(_shown, _showable), true);
         }
 
         Wake(ref _grown);

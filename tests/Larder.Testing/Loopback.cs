@@ -54,10 +54,12 @@ internal static class Loopback
     };
 
     /// <summary>Waits for a state that nothing announces, such as a counter inside the server reaching a number.</summary>
-    public static async Task UntilAsync(Func<bool> condition)
+    public static Task UntilAsync(Func<bool> condition) => UntilAsync(() => Task.FromResult(condition()));
+
+    public static async Task UntilAsync(Func<Task<bool>> condition)
     {
         using var limit = new CancellationTokenSource(Patience);
-        while (!condition())
+        while (!await condition())
         {
             Assert.False(limit.IsCancellationRequested, "The awaited condition never came to hold.");
             await Task.Delay(2, CancellationToken.None);

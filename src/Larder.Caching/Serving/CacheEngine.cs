@@ -92,22 +92,24 @@ internal sealed class CacheEngine(TimeProvider clock, ILoggerFactory logs, Engin
         var key = room <= KeyOnStack ? stackalloc char[KeyOnStack] : new char[room];
         key = key[..CacheKey.Write(key, authority!, target, scope.Options)];
         var now = clock.Now();
-        var entry = scope.Cache.Store.Memory.Find(key, headers, now);
-        Visit? visit = null;
-        if (entry is null)
+        var store = scope.Cache.Store;
+        var (visit, version) = ((Visit?)null, Exchange.NoVersion);
+        Found? found = store.Memory.Find(key, headers, now) is { } kept ? new(kept) : null;
+        if (found is null)
         {
             visit = new(scope, key.ToString(), target, headers, terms, now);
-            entry = scope.Cache.Store.Finder.FindAtOnce(visit.Key, visit.Name, headers, now);
+            version = store.Fence.VersionOf(visit.Name);
+            found = store.Finder.FindAtOnce(visit.Key, visit.Name, headers, now);
         }
 
-        if (entry is { Bytes.Length: var length } && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
+        if (found?.Entry is { Bytes.Length: var length } entry && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
         {
             Telemetry.Traffic.CountHit(length);
             return sent;
         }
 
         visit ??= new(scope, key.ToString(), target, headers, terms, now);
-        return Telemetry.Traffic.CountAsync(new Exchange(context, visit).RunAsync(entry), visit.Key);
+        return Telemetry.Traffic.CountAsync(new Exchange(context, visit).RunAsync(found, version), visit.Key);
     }
 
     /// <summary>Hands a request to the origin. If it is unsafe and succeeds, what it changed is still purged.</summary>

@@ -13,6 +13,9 @@ namespace Larder.Serving;
 /// </summary>
 internal sealed class Exchange(HttpContext context, Visit visit)
 {
+    /// <summary>For an entry from the memory tier, whose name has not been worked out. No fence has this version.</summary>
+    public const long NoVersion = -1;
+
     private const int MaxRounds = 10, MaxWaits = 2;
 
     private readonly Client _client = new(context, visit.Scope, visit.Scope.Sendfile);
@@ -30,18 +33,14 @@ internal sealed class Exchange(HttpContext context, Visit visit)
 
     private Store Store => visit.Store;
 
-    /// <summary>Takes over an entry that the caller has found, if it did.</summary>
-    public async ValueTask<CacheResult> RunAsync(Entry? atHand)
+    /// <summary>Takes over the caller's lookup.</summary>
+    /// <param name="first">What it found; null if it needs the disk.</param>
+    /// <param name="version">The fence's version from before it, or <see cref="NoVersion"/>.</param>
+    public async ValueTask<CacheResult> RunAsync(Found? first, long version)
     {
-        for (; ; _round++)
+        var found = first ?? await Store.Finder.FindOnDiskAsync(visit.Key, visit.Name, visit.Headers, visit.Arrival);
+        while (true)
         {
-            _withoutSlices |= _round >= MaxRounds / 2;
-            _withoutEntries |= _round >= MaxRounds;
-            var version = atHand is null ? Store.Fence.VersionOf(visit.Name) : -1;
-            var found = atHand is not null ? new(atHand)
-                : _withoutEntries ? new(null, _why)
-                : await Store.Finder.FindAsync(visit.Key, visit.Name, visit.Headers, _round == 0 ? visit.Arrival : visit.Now);
-            atHand = null;
             using (found.Entry)
             {
                 if (await AnswerAsync(found, version) is { } result)
@@ -49,6 +48,11 @@ internal sealed class Exchange(HttpContext context, Visit visit)
                     return result with { BodyBytes = _client.BodyBytes };
                 }
             }
+
+            _withoutSlices |= ++_round >= MaxRounds / 2;
+            _withoutEntries |= _round >= MaxRounds;
+            version = Store.Fence.VersionOf(visit.Name);
+            found = _withoutEntries ? new(null, _why) : await Store.Finder.FindAsync(visit.Key, visit.Name, visit.Headers, visit.Now);
         }
     }
 
@@ -70,7 +74,7 @@ internal sealed class Exchange(HttpContext context, Visit visit)
             {
                 if (verdict.Action == Use.ServeAndRefresh)
                 {
-                    Fetch.RefreshInBackground(context, visit, entry, version);
+                    Fetch.RefreshInBackground(context, visit, entry, version == NoVersion ? null : version);
                 }
 
                 var outcome = verdict.Why == Reason.Fresh ? Outcome.Hit : Outcome.Stale;

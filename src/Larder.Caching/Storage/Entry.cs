@@ -63,6 +63,14 @@ internal sealed class Entry : IDisposable
         return array.AsSpan(0, length);
     }
 
+    /// <summary>Reads a small body into a borrowed array. False unless it has that length and can be had without waiting.</summary>
+    public bool TryReadBody(FileSystem files, string path, int length)
+    {
+        _rented = ArrayPool<byte>.Shared.Rent(length + 1);
+        (Bytes, BodyStamp) = (_rented.AsMemory(0, length), new() { Length = length });
+        return files.ReadAtOnce(path, _rented.AsSpan(0, length + 1)) == length;
+    }
+
     /// <summary>Lets one more request use an entry that is kept in memory; false if its file has been closed.</summary>
     public bool TryShare() => File?.TryHold() ?? true;
 

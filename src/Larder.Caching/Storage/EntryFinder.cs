@@ -16,24 +16,20 @@ internal readonly record struct Found(Entry? Entry, Reason Miss = Reason.NotCach
 internal sealed class EntryFinder(Store store)
 {
     /// <summary>Looks in memory, then in files that the kernel has in memory, and only then on a disk thread.</summary>
-    public ValueTask<Found> FindAsync(string key, EntryName name, IHeaderDictionary request, long now)
-    {
-        if (store.Memory.Find(key, request, now) is { } kept)
-        {
-            return new(new Found(kept));
-        }
+    public ValueTask<Found> FindAsync(string key, EntryName name, IHeaderDictionary request, long now) =>
+        store.Memory.Find(key, request, now) is { } kept ? new(new Found(kept))
+        : FindAtOnce(key, name, request, now) is { } found ? new(found)
+        : new(FindOnDiskAsync(key, name, request, now));
 
-        var search = new Search(key, name, request, now, MayBlock: false);
-        return Run(search) is { } found ? new(found) : new(FindOnDiskThreadAsync(search with { MayBlock = true }));
-    }
+    /// <summary>Looks in files that the kernel has in memory; null if the answer needs the disk.</summary>
+    public Found? FindAtOnce(string key, EntryName name, IHeaderDictionary request, long now) => Run(new(key, name, request, now, MayBlock: false));
 
-    /// <summary>The entry, if it is in files that the kernel has in memory.</summary>
-    public Entry? FindAtOnce(string key, EntryName name, IHeaderDictionary request, long now) => Run(new(key, name, request, now, MayBlock: false))?.Entry;
+    /// <summary>Looks in the files, on a disk thread.</summary>
+    public Task<Found> FindOnDiskAsync(string key, EntryName name, IHeaderDictionary request, long now) =>
+        store.Disk.RunAsync(() => FindBlocking(new(key, name, request, now, MayBlock: true)));
 
     /// <summary>Looks in the files, waiting for the disk.</summary>
     public Found Find(string key, IHeaderDictionary request, long now) => FindBlocking(new(key, EntryName.Of(key), request, now, MayBlock: true));
-
-    private Task<Found> FindOnDiskThreadAsync(Search search) => store.Disk.RunAsync(() => FindBlocking(search));
 
     // A header and a body that do not fit are usually in the middle of being replaced. The gate waits that out.
     private Found FindBlocking(in Search search)
@@ -116,8 +112,43 @@ internal sealed class EntryFinder(Store store)
     private static string[]? Selects(in Search search, EntryHeader header) =>
         header.Key == search.Key && Vary.Names(header.Response[HeaderNames.Vary]) is { } names && Vary.Matches(names, header.Request, search.Request) ? names : null;
 
+    private bool IsFor(in Search search, EntryHeader header) => header.Key == search.Key && store.Ledger?.IsPurged(header) != true;
+
+    /// <summary>The entry, without opening its header file, if that has not changed and the body is the same byte for byte.</summary>
+    private Entry? LoadCopy(in Search search, HeaderCache.Copy copy)
+    {
+        var (name, file) = (copy.Name, HeaderFile.Parse(copy.Bytes));
+        if (file.Entry is not { Trailer.Body: { Blocks: [var checksum], Length: var length } } header ||
+            !IsFor(search, header) || store.Leftovers.Covers(name, header) || Selects(search, header) is not { } varyNames)
+        {
+            return null;
+        }
+
+        // The body goes first. A stat cannot refuse to wait, but the kernel keeps or drops names that are used together.
+        var entry = new Entry(name, file, varyNames);
+        if (!store.Memory.Admits(entry, length) &&
+            entry.TryReadBody(store.Files, store.Layout.DataOf(name), (int)length) && XxHash3.HashToUInt64(entry.Bytes.Span) == checksum &&
+            copy.IsOf(store.Files.Stat(store.Layout.HeaderOf(name))))
+        {
+            return entry;
+        }
+
+        entry.Dispose();
+        return null;
+    }
+
     private Found? Load(in Search search, EntryName name)
     {
+        if (!search.MayBlock && store.Memory.Headers.Find(name) is { } copy)
+        {
+            if (LoadCopy(search, copy) is { } entry)
+            {
+                return new(entry);
+            }
+
+            store.Memory.Headers.Forget(copy);
+        }
+
         if (!store.Files.TryOpen(store.Layout.HeaderOf(name), search.MayBlock, out var headerFile))
         {
             return null;
@@ -131,7 +162,7 @@ internal sealed class EntryFinder(Store store)
                 { Kind: HeaderKind.WouldBlock } => null,
                 { Kind: HeaderKind.Damaged } => Damaged(search, name, file),
                 { Index: { } index } when !name.IsVariant => new(null, Reason.OtherVariant, index.Names),
-                { Entry: { } header } when header.Key == search.Key && store.Ledger?.IsPurged(header) != true => header.IsStub || store.Leftovers.Covers(name, header) ? new(null, Reason.Invalidated)
+                { Entry: { } header } when IsFor(search, header) => header.IsStub || store.Leftovers.Covers(name, header) ? new(null, Reason.Invalidated)
                     : Selects(search, header) is { } names ? LoadEntry(search, name, file, names, headerFile!)
                     : new(null, Reason.OtherVariant),
                 _ => new(null),
@@ -183,6 +214,10 @@ internal sealed class EntryFinder(Store store)
             if (keep)
             {
                 store.Memory.Add(entry, search.Request, search.Version, search.Now);
+            }
+            else if (!search.MayBlock && !entry.Bytes.IsEmpty && header.Trailer is not null)
+            {
+                store.Memory.AddHeader(entry, headerFile, store.Files);
             }
 
             return new(entry);

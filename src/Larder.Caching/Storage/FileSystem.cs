@@ -34,6 +34,9 @@ internal abstract class FileSystem
     /// <summary>Reads once. Fewer bytes than asked for mean the end of the file or, without <paramref name="mayBlock"/>, of the pages in memory.</summary>
     public abstract int Read(SafeFileHandle file, Span<byte> buffer, long offset, bool mayBlock);
 
+    /// <summary>Opens a file, reads it once and closes it. <see cref="WouldBlock"/> if that would wait, or fails in any way.</summary>
+    public virtual int ReadAtOnce(string path, Span<byte> buffer) => WouldBlock;
+
     public abstract void Write(SafeFileHandle file, ReadOnlySpan<byte> bytes, long offset);
 
     public abstract FileStamp Stat(SafeFileHandle file);

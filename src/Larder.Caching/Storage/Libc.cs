@@ -62,6 +62,12 @@ internal static unsafe partial class Libc
     [LibraryImport(Library, EntryPoint = "preadv2", SetLastError = true)]
     public static partial nint Read(SafeHandle file, nint* vector, int count, long offset, int flags);
 
+    [LibraryImport(Library, EntryPoint = "preadv2")]
+    public static partial nint Read(int descriptor, nint* vector, int count, long offset, int flags);
+
+    [LibraryImport(Library, EntryPoint = "close")]
+    public static partial int Close(int descriptor);
+
     [LibraryImport(Library, EntryPoint = "pwrite", SetLastError = true)]
     public static partial nint Write(SafeHandle file, ReadOnlySpan<byte> bytes, nint count, long offset);
 

@@ -106,6 +106,24 @@ internal sealed unsafe class LinuxFileSystem : FileSystem
         return WouldBlock;
     }
 
+    // Without a SafeHandle, whose finalizer and reference counts cost as much as one of the three calls.
+    public override int ReadAtOnce(string path, Span<byte> buffer)
+    {
+        var descriptor = _opensCached ? Libc.OpenCached(path, _readFlags) : -1;
+        if (descriptor < 0)
+        {
+            return WouldBlock;
+        }
+
+        fixed (byte* start = buffer)
+        {
+            var vector = stackalloc nint[] { (nint)start, buffer.Length };
+            var count = Libc.Read(descriptor, vector, 1, 0, _inMemory ? 0 : Libc.ReadNoWait);
+            _ = Libc.Close(descriptor);
+            return count < 0 ? WouldBlock : (int)count;
+        }
+    }
+
     public override void Write(SafeFileHandle file, ReadOnlySpan<byte> bytes, long offset)
     {
         while (!bytes.IsEmpty)

@@ -1,6 +1,7 @@
 using System.Collections.Concurrent;
 using Larder.Rules;
 using Microsoft.AspNetCore.Http;
+using Microsoft.Win32.SafeHandles;
 
 namespace Larder.Storage;
 
@@ -30,7 +31,10 @@ internal sealed class MemoryTier
     public MemoryTier(WriteFence fence, long maxFiles) =>
         (_fence, _maxFiles, _bySpan) = (fence, maxFiles, _urls.GetAlternateLookup<ReadOnlySpan<char>>());
 
-    public long Bytes => _bytes;
+    /// <summary>Takes up to half of the size, as entries are turned away.</summary>
+    public HeaderCache Headers { get; } = new();
+
+    public long Bytes => _bytes + Headers.Bytes;
 
     public long OpenFiles => _files;
 
@@ -39,6 +43,7 @@ internal sealed class MemoryTier
         lock (_lock)
         {
             _capacity = capacity;
+            Headers.Resize(capacity / 2);
             Trim();
         }
     }
@@ -84,7 +89,7 @@ internal sealed class MemoryTier
             return false;
         }
 
-        if (_bytes + cost <= _capacity && (!isFile || _files < _maxFiles))
+        if (Bytes + cost <= _capacity && (!isFile || _files < _maxFiles))
         {
             return true;
         }
@@ -142,6 +147,19 @@ internal sealed class MemoryTier
         }
     }
 
+    /// <summary>Keeps at least the header of an entry that was not admitted, if that is worth the room.</summary>
+    public void AddHeader(Entry entry, SafeFileHandle file, FileSystem files)
+    {
+        Headers.Offer(entry.Name, entry.Source, file, files);
+        if (Bytes > _capacity)
+        {
+            lock (_lock)
+            {
+                Trim();
+            }
+        }
+    }
+
     /// <summary>Forgets every variant of a URL.</summary>
     public void Remove(string key)
     {
@@ -192,7 +210,7 @@ internal sealed class MemoryTier
 
     private void Trim()
     {
-        while ((_bytes > _capacity || _files > _maxFiles) && (Victim(needsFile: _files > _maxFiles) ?? _ring.First?.Value) is { } victim)
+        while ((Bytes > _capacity || _files > _maxFiles) && (Victim(needsFile: _files > _maxFiles) ?? _ring.First?.Value) is { } victim)
         {
             Drop(victim);
         }

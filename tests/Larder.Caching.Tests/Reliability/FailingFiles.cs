@@ -40,6 +40,8 @@ internal sealed class FailingFiles : FileSystem
 
     public override int Read(SafeFileHandle file, Span<byte> buffer, long offset, bool mayBlock) => Unless(Ailment.BadSectors).Read(file, buffer, offset, mayBlock);
 
+    public override int ReadAtOnce(string path, Span<byte> buffer) => Ailment is Ailment.NoDescriptors or Ailment.BadSectors ? WouldBlock : _real.ReadAtOnce(Touch(path), buffer);
+
     public override void Write(SafeFileHandle file, ReadOnlySpan<byte> bytes, long offset)
     {
         // The write that fills a disk gets some of its bytes in.

@@ -64,12 +64,12 @@ internal sealed partial class Fetch(HttpContext context, Visit visit, Flight fli
         stale is not null && !visit.Cache.Trust.Doubts(stale.Header) && Reuse.OnError(stale.Freshness, visit.Terms.Control, visit.Now, visit.Options);
 
     /// <summary>Refreshes an entry that is being served stale, unless that is under way already (RFC 5861 §3).</summary>
-    public static void RefreshInBackground(HttpContext context, Visit visit, Entry stale, long version)
+    public static void RefreshInBackground(HttpContext context, Visit visit, Entry stale, long? version)
     {
         // The refresh is a GET, which routing might not send to the endpoint that it has chosen for a HEAD.
         visit.KeepHeaders();
         if (!visit.Cache.Background.HasRoom || (context.Request.Method == "HEAD" && context.GetEndpoint() is not null) ||
-            visit.Cache.Flights.Enter(visit, stale.VaryNames, mayJoin: true, isAlone: false, version < 0 ? null : version) is not (var flight, Leads: true))
+            visit.Cache.Flights.Enter(visit, stale.VaryNames, mayJoin: true, isAlone: false, version) is not (var flight, Leads: true))
         {
             return;
         }

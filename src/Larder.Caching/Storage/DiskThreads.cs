@@ -19,7 +19,8 @@ internal sealed class DiskThreads(bool continueInline)
 
     private interface IJob
     {
-        void Run();
+        /// <summary>Does the work or, the second time, completes its task. True if that is still to come.</summary>
+        bool Step();
     }
 
     /// <summary>How the tasks of whatever runs beside these threads should complete.</summary>
@@ -67,7 +68,7 @@ internal sealed class DiskThreads(bool continueInline)
             catch (OutOfMemoryException)
             {
                 // Starting a thread needs descriptors, and the process may have none left.
-                ThreadPool.UnsafeQueueUserWorkItem(static job => job.Run(), _jobs.Dequeue(), preferLocal: false);
+                ThreadPool.UnsafeQueueUserWorkItem(static job => _ = job.Step() && job.Step(), _jobs.Dequeue(), preferLocal: false);
                 return;
             }
 
@@ -78,6 +79,12 @@ internal sealed class DiskThreads(bool continueInline)
     private void Work()
     {
         using var wake = new ManualResetEventSlim(false, spinCount: 0);
+        if (continueInline && Libc.IsSupported)
+        {
+            // On a busy core, the thread that gives it a job then finishes its turn first, and jobs come in batches.
+            Libc.PreemptNobody();
+        }
+
         for (var woken = true; ;)
         {
             IJob? job;
@@ -95,12 +102,32 @@ internal sealed class DiskThreads(bool continueInline)
                 }
             }
 
-            job?.Run();
+            if (job?.Step() == true && !TryPutOff(job))
+            {
+                job.Step();
+            }
+
             woken = job is null;
             if (woken && !Sleep(wake))
             {
                 return;
             }
+        }
+    }
+
+    // Running the waiting jobs first, and then their callers, keeps the code of each in the processor's caches. Another
+    // thread is on its way, so a job that blocks does not hold up this one's caller.
+    private bool TryPutOff(IJob job)
+    {
+        lock (_lock)
+        {
+            if (!continueInline || _jobs.Count == 0 || !_waking)
+            {
+                return false;
+            }
+
+            _jobs.Enqueue(job);
+            return true;
         }
     }
 
@@ -121,20 +148,27 @@ internal sealed class DiskThreads(bool continueInline)
 
     private sealed class Job<T>(Func<T> work, TaskCreationOptions options) : TaskCompletionSource<T>(options), IJob
     {
-        public void Run()
+        private bool _hasWorked;
+        private T _result = default!;
+
+        public bool Step()
         {
-            T result;
+            if (_hasWorked)
+            {
+                SetResult(_result);
+                return false;
+            }
+
             try
             {
-                result = work();
+                _result = work();
+                return _hasWorked = true;
             }
             catch (Exception error)
             {
                 SetException(error);
-                return;
+                return false;
             }
-
-            SetResult(result);
         }
     }
 }

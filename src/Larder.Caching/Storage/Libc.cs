@@ -12,7 +12,7 @@ internal static unsafe partial class Libc
     public const int ReadNoWait = 8;
 
     private const string Library = "libc";
-    private const int OpenAt2Number = 437, ResolveCached = 0x20, OpenFilesResource = 7;
+    private const int OpenAt2Number = 437, ResolveCached = 0x20, OpenFilesResource = 7, BatchPolicy = 3;
 
     /// <summary>Whether the constants and structures here are this machine's.</summary>
     public static bool IsSupported { get; } = OperatingSystem.IsLinux() &&
@@ -42,6 +42,9 @@ internal static unsafe partial class Libc
         var limits = stackalloc long[2];
         return GetLimit(OpenFilesResource, limits) == 0 && limits[0] > 0 ? limits[0] : long.MaxValue;
     }
+
+    /// <summary>Makes the calling thread wait for a turn when it is woken, where it would interrupt another. Its share of time stays the same.</summary>
+    public static void PreemptNobody() => _ = SetScheduler(0, BatchPolicy, priority: 0);
 
     /// <summary>The magic number of the file system that holds a path; 0 if unknown.</summary>
     public static long FileSystemType(string path)
@@ -100,6 +103,9 @@ internal static unsafe partial class Libc
 
     [LibraryImport(Library, EntryPoint = "syscall", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
     private static partial nint OpenAt2(nint number, nint folder, string path, ulong* how, nint size);
+
+    [LibraryImport(Library, EntryPoint = "sched_setscheduler")]
+    private static partial int SetScheduler(int thread, int policy, in int priority);
 
     [LibraryImport(Library, EntryPoint = "getrlimit")]
     private static partial int GetLimit(int resource, long* limits);

@@ -14,7 +14,7 @@ internal sealed partial class GrowingBody : IOriginSink
     private const int Capacity = 128 * 1024, SmallBody = 32 * 1024;
 
     /// <summary>How long the start of a small body waits for the rest, so that its clients get it in one send.</summary>
-    private static readonly TimeSpan Gathering = TimeSpan.FromMilliseconds(10);
+    private static readonly TimeSpan Gathering = TimeSpan.FromMilliseconds(25);
 
     /// <summary>How long a reader that has run out waits for the others, before their bytes are put aside for them on disk.</summary>
     private static readonly TimeSpan Lag = TimeSpan.FromMilliseconds(50);

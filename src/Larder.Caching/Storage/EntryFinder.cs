@@ -124,17 +124,33 @@ internal sealed class EntryFinder(Store store)
             return null;
         }
 
-        // The body goes first. A stat cannot refuse to wait, but the kernel keeps or drops names that are used together.
         var entry = new Entry(name, file, varyNames);
         if (!store.Memory.Admits(entry, length) &&
             entry.TryReadBody(store.Files, store.Layout.DataOf(name), (int)length) && XxHash3.HashToUInt64(entry.Bytes.Span) == checksum &&
-            copy.IsOf(store.Files.Stat(store.Layout.HeaderOf(name))))
+            IsCurrent(search, copy))
         {
             return entry;
         }
 
         entry.Dispose();
         return null;
+    }
+
+    // A stat cannot refuse to wait. But the body has just been found in memory, and the kernel keeps names that are used together.
+    private bool IsCurrent(in Search search, HeaderCache.Copy copy)
+    {
+        if (copy.Version == search.Version && MemoryTier.IsTrusted(copy.CheckedAt, search.Now))
+        {
+            return true;
+        }
+
+        if (!copy.IsOf(store.Files.Stat(store.Layout.HeaderOf(copy.Name))))
+        {
+            return false;
+        }
+
+        (copy.CheckedAt, copy.Version) = (search.Now, search.Version);
+        return true;
     }
 
     private Found? Load(in Search search, EntryName name)

@@ -5,12 +5,12 @@ using Microsoft.Win32.SafeHandles;
 namespace Larder.Storage;
 
 /// <summary>
-/// Copies of header files, for entries that the memory tier has no room for. A copy counts only while its file has the same
-/// stamp, so nothing has to tell this of a change. Reading takes no lock.
+/// Copies of header files, for entries that the memory tier has no room for. Whoever uses a copy checks it against the fence
+/// and its file's stamp, so nothing has to tell this of a change. Reading takes no lock.
 /// </summary>
 internal sealed class HeaderCache
 {
-    private const int Ways = 4, BytesPerSlot = 256, MaxSlots = 1 << 24, ObjectOverhead = 112, LargestFile = 4000;
+    private const int Ways = 4, BytesPerSlot = 256, MaxSlots = 1 << 24, ObjectOverhead = 128, LargestFile = 4000;
 
     /// <summary>With no room, one newcomer in this many displaces a copy. One that is often asked for soon wins, and little garbage is made.</summary>
     private const int Odds = 64;
@@ -127,6 +127,11 @@ internal sealed class HeaderCache
         public EntryName Name => name;
 
         public byte[] Bytes => bytes;
+
+        /// <summary>When its file was last found to be the same, and the fence's version from before that.</summary>
+        public long CheckedAt { get; set; }
+
+        public long Version { get; set; } = -1;
 
         public bool IsOf(FileStamp? file) => file is { } stamp && stamp.Id == id && stamp.Changed == changed && stamp.Length == bytes.Length;
     }

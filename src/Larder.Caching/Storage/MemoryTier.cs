@@ -38,6 +38,8 @@ internal sealed class MemoryTier
 
     public long OpenFiles => _files;
 
+    public static bool IsTrusted(long checkedAt, long now) => (ulong)(now - checkedAt) < TrustedFor;
+
     public void Resize(long capacity)
     {
         lock (_lock)
@@ -50,7 +52,7 @@ internal sealed class MemoryTier
 
     /// <summary>The entry for a request, if its files were looked at within the last second. The caller disposes of it.</summary>
     public Entry? Find(ReadOnlySpan<char> key, IHeaderDictionary request, long now) =>
-        Peek(key, request) is { } kept && (ulong)(now - kept.CheckedAt) < TrustedFor && kept.Entry.TryShare() ? kept.Entry : null;
+        Peek(key, request) is { } kept && IsTrusted(kept.CheckedAt, now) && kept.Entry.TryShare() ? kept.Entry : null;
 
     /// <summary>The entry for a request, however long ago it was checked.</summary>
     public Kept? Peek(ReadOnlySpan<char> key, IHeaderDictionary request)

@@ -38,10 +38,11 @@ public sealed class HeaderCacheTests
     [InlineData("purged softly")]
     [InlineData("tag purged")]
     [InlineData("expired")]
-    public async Task AnyChange_IsNoticedAtOnce(string change)
+    public async Task Change_IsNoticedAtOnce_OrWithinASecondIfMadeToTheHeaderFile(string change)
     {
         await using var site = await StartAsync();
         await CopyAsync(site, "/a");
+        await site.GetAsync("/a");
         var (path, how) = (change.StartsWith("header", StringComparison.Ordinal) ? site.HeaderPathOf("/a") : site.DataPathOf("/a"), change.Split(' ')[^1]);
         var bytes = await File.ReadAllBytesAsync(path, TestContext.Current.CancellationToken);
         bytes[^20] ^= (byte)(how == "overwritten" ? 1 : 0);
@@ -55,7 +56,7 @@ public sealed class HeaderCacheTests
             "expired" => Task.CompletedTask,
             _ => site.Cache.PurgeAsync(change == "tag purged" ? new(PurgeKind.Tag, "news") : new(PurgeKind.Url, site.KeyOf("/a"), Soft: how == "softly")),
         });
-        site.Advance(how == "expired" ? 3601 : 0);
+        site.Advance(how == "expired" ? 3601 : path.EndsWith(".header", StringComparison.Ordinal) ? 1 : 0);
         var reply = await site.GetAsync("/a");
 
         Assert.Equal(2, site.Origin.Seen.Count);
@@ -65,7 +66,7 @@ public sealed class HeaderCacheTests
     }
 
     [Fact]
-    public async Task HeaderRefreshedByAnotherServer_IsNoticedAtOnce()
+    public async Task HeaderRefreshedByAnotherServer_IsNoticedWithinASecond()
     {
         await using var site = await StartAsync();
         await using var other = await TestSite.StartAsync(options => options.CacheRoot = site.Options.CacheRoot);
@@ -73,6 +74,7 @@ public sealed class HeaderCacheTests
         await CopyAsync(site, "/a");
 
         await other.GetAsync("/a", "Cache-Control: no-cache");
+        site.Advance(1);
         var reply = await site.GetAsync("/a");
 
         Assert.Equal((true, "max-age=7200"), (reply.IsHit, reply["Cache-Control"]));

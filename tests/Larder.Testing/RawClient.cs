@@ -8,11 +8,12 @@ namespace Larder.Testing;
 /// <summary>An HTTP/1 connection with a small receive buffer, which reads only when it is told to.</summary>
 internal sealed class RawClient : IDisposable
 {
-    private readonly Socket _socket = new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp) { ReceiveBufferSize = 64 * 1024 };
+    private readonly Socket _socket = new(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
     private readonly BufferedStream _input;
 
-    public RawClient(Uri server)
+    public RawClient(Uri server, int receiveBuffer = 64 * 1024)
     {
+        _socket.ReceiveBufferSize = receiveBuffer;
         _socket.Connect(IPAddress.Loopback, server.Port);
         _input = new(new NetworkStream(_socket, ownsSocket: true));
     }

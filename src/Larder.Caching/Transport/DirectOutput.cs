@@ -22,12 +22,21 @@ internal abstract class DirectOutput : PipeWriter
     private int _written, _sent;
     private SharedFile? _file;
     private long _fileOffset, _fileEnd;
-    private bool _expectsFile, _isClosed;
+    private bool _expectsFile, _isGathering, _isClosed;
 
     protected DirectOutput(ConnectionContext connection, Socket socket)
     {
         (_connection, Socket) = (connection, socket);
         socket.Blocking = false;
+    }
+
+    protected enum Sent
+    {
+        All,
+
+        /// <summary>The socket is full.</summary>
+        Part,
+        Failed,
     }
 
     public override bool CanGetUnflushedBytes => true;
@@ -66,6 +75,15 @@ internal abstract class DirectOutput : PipeWriter
         }
     }
 
+    /// <summary>Until <see cref="EndGathering"/>, a flush sends nothing. About this many bytes are to come.</summary>
+    public void BeginGathering(int count)
+    {
+        Reserve(count);
+        _isGathering = true;
+    }
+
+    public void EndGathering() => _isGathering = false;
+
     public override void Advance(int bytes)
     {
         if (_expectsFile)
@@ -92,7 +110,7 @@ internal abstract class DirectOutput : PipeWriter
     }
 
     public override ValueTask<FlushResult> FlushAsync(CancellationToken cancellationToken = default) =>
-        TrySend() ? new(Finish()) : SendWhenWritableAsync(cancellationToken);
+        _isGathering ? default : TryPost() || TrySend() ? new(Finish()) : SendWhenWritableAsync(cancellationToken);
 
     public override void CancelPendingFlush()
     {
@@ -112,6 +130,37 @@ internal abstract class DirectOutput : PipeWriter
 
     /// <summary>Completes when the socket, which was full, is worth trying again. Throws if the connection has ended.</summary>
     protected abstract ValueTask WaitForRoomAsync(CancellationToken cancellation);
+
+    /// <summary>Takes over a pooled buffer, to send it later; false if it is to be sent now.</summary>
+    protected virtual bool TryPost(byte[] buffer, int count) => false;
+
+    /// <summary>Sends what must go before the bytes of a flush.</summary>
+    protected virtual Sent SendEarlierBytes() => Sent.All;
+
+    /// <summary>Sends as much as the socket takes.</summary>
+    protected Sent Send(ReadOnlySpan<byte> bytes, out int total, int flags = 0)
+    {
+        try
+        {
+            for (total = 0; total < bytes.Length;)
+            {
+                var count = (int)Libc.Send(Socket.SafeHandle, bytes[total..], bytes.Length - total, NoSignal | flags);
+                if (count <= 0 && StopAfter(count) is { } stop)
+                {
+                    return stop;
+                }
+
+                total += Math.Max(count, 0);
+            }
+
+            return Sent.All;
+        }
+        catch (ObjectDisposedException)
+        {
+            total = 0;
+            return Sent.Failed;
+        }
+    }
 
     /// <summary>Takes the next bytes out of the queue, for a caller that sends them itself: the buffer's, or a piece of the file.</summary>
     protected async ValueTask<ReadOnlyMemory<byte>> TakeAsync(int filePiece)
@@ -133,6 +182,9 @@ internal abstract class DirectOutput : PipeWriter
         return taken;
     }
 
+    /// <summary>What a call that sent nothing means; null if it was only interrupted. A count of 0 is a file that has been cut short.</summary>
+    private static Sent? StopAfter(nint count) => count < 0 && Libc.Error == Libc.EINTR ? null : count < 0 && Libc.Error == Libc.EAGAIN ? Sent.Part : Sent.Failed;
+
     private void Reserve(int sizeHint)
     {
         if (_buffer.Length - _written < Math.Max(sizeHint, 1))
@@ -144,36 +196,54 @@ internal abstract class DirectOutput : PipeWriter
         }
     }
 
+    private bool TryPost()
+    {
+        var isPosted = !_isClosed && _file is null && _sent == 0 && _written > 0 && TryPost(_buffer, _written);
+        _buffer = isPosted ? [] : _buffer;
+        return isPosted;
+    }
+
     /// <summary>False if the socket is full and something is left.</summary>
     private bool TrySend()
     {
-        try
+        if (_isClosed || UnflushedBytes == 0)
         {
-            while (!_isClosed && UnflushedBytes > 0)
-            {
-                var count = _sent < _written
-                    ? Libc.Send(Socket.SafeHandle, _buffer.AsSpan(_sent), _written - _sent, _fileOffset < _fileEnd ? NoSignal | More : NoSignal)
-                    : Libc.SendFile(Socket.SafeHandle, _file!.Handle, ref _fileOffset, (nint)(_fileEnd - _fileOffset));
-                if (count > 0)
-                {
-                    _sent += _sent < _written ? (int)count : 0;
-                }
-                else if (count < 0 && Libc.Error == Libc.EAGAIN)
-                {
-                    return false;
-                }
-                else if (count == 0 || Libc.Error != Libc.EINTR)
-                {
-                    Close(); // The client has gone, or the file has been cut short.
-                }
-            }
+            return true;
         }
-        catch (ObjectDisposedException)
+
+        var sent = SendEarlierBytes();
+        if (sent == Sent.All)
+        {
+            sent = Send(_buffer.AsSpan(_sent.._written), out var count, _fileOffset < _fileEnd ? More : 0);
+            _sent += count;
+        }
+
+        if ((sent = sent == Sent.All ? SendFile() : sent) == Sent.Failed)
         {
             Close();
         }
 
-        return true;
+        return sent != Sent.Part;
+    }
+
+    private Sent SendFile()
+    {
+        try
+        {
+            while (_fileOffset < _fileEnd)
+            {
+                if (Libc.SendFile(Socket.SafeHandle, _file!.Handle, ref _fileOffset, (nint)(_fileEnd - _fileOffset)) is <= 0 and var count && StopAfter(count) is { } stop)
+                {
+                    return stop;
+                }
+            }
+
+            return Sent.All;
+        }
+        catch (ObjectDisposedException)
+        {
+            return Sent.Failed;
+        }
     }
 
     private async ValueTask<FlushResult> SendWhenWritableAsync(CancellationToken cancellation)

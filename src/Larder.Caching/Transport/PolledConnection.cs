@@ -12,7 +12,7 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
     private readonly long _id;
     private readonly Socket _socket;
     private readonly PolledInput _input;
-    private readonly Output _output;
+    private readonly PolledOutput _output;
     private readonly CancellationTokenSource _closed = new();
     private Task? _closing;
     private int _hasEnded;
@@ -61,20 +61,12 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
     public override async ValueTask DisposeAsync()
     {
         _output.Complete();
+        await _output.Ending!;
         await (_closing ?? Task.CompletedTask).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         await base.DisposeAsync();
     }
 
-    // The callbacks run on the thread pool, since the caller may hold one of Kestrel's locks.
-    private void AnnounceClosed()
-    {
-        lock (_closed)
-        {
-            _closing ??= _closed.CancelAsync();
-        }
-    }
-
-    private void End(ConnectionAbortedException reason, bool isOrderly)
+    public void End(ConnectionAbortedException reason, bool isOrderly)
     {
         if (Interlocked.Exchange(ref _hasEnded, 1) != 0)
         {
@@ -83,6 +75,7 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
 
         Poller.For(_id).Forget(_id);
         _input.Fail(reason);
+        _output.SendPosted();
         try
         {
             if (isOrderly)
@@ -105,6 +98,15 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
         AnnounceClosed();
     }
 
+    // The callbacks run on the thread pool, since the caller may hold one of Kestrel's locks.
+    private void AnnounceClosed()
+    {
+        lock (_closed)
+        {
+            _closing ??= _closed.CancelAsync();
+        }
+    }
+
     // Closing a socket with unread bytes resets it, and a client whose request was refused would lose the answer.
     private void DiscardUnread()
     {
@@ -112,53 +114,6 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
         for (var pieces = 0; pieces < 64 && _socket.Receive(sink, SocketFlags.None, out _) > 0;)
         {
             pieces++;
-        }
-    }
-
-    private sealed class Output(PolledConnection connection, Socket socket) : DirectOutput(connection, socket)
-    {
-        private readonly Lock _lock = new();
-        private TaskCompletionSource? _waiting;
-        private bool _hasRoom;
-
-        public void OnRoom()
-        {
-            TaskCompletionSource? waiting;
-            lock (_lock)
-            {
-                (waiting, _waiting, _hasRoom) = (_waiting, null, _waiting is null);
-            }
-
-            waiting?.SetResult();
-        }
-
-        // An event that came before the wait may be an old one. Then the socket is tried once more than it need be.
-        protected override ValueTask WaitForRoomAsync(CancellationToken cancellation)
-        {
-            lock (_lock)
-            {
-                var waiting = _hasRoom ? null : _waiting = new();
-                _hasRoom = false;
-                return waiting is null ? default : new(waiting.Task.WaitAsync(cancellation));
-            }
-        }
-
-        protected override void OnCompleted(ReadOnlyMemory<byte> unflushed, Exception? exception)
-        {
-            var isWhole = exception is null && (unflushed.IsEmpty || TrySendAll(unflushed.Span));
-            connection.End(new("The connection has ended."), isWhole);
-        }
-
-        private bool TrySendAll(ReadOnlySpan<byte> bytes)
-        {
-            try
-            {
-                return Socket.Send(bytes, SocketFlags.None, out _) == bytes.Length;
-            }
-            catch (ObjectDisposedException)
-            {
-                return false;
-            }
         }
     }
 }

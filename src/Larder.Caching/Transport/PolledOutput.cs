@@ -1,0 +1,119 @@
+using System.Buffers;
+using System.Net.Sockets;
+
+namespace Larder.Transport;
+
+/// <summary>
+/// The writing half of a polled connection. While its poller has other requests to run, a small flush is posted: it counts
+/// as done, and the poller sends several in a row. A peer on this machine is then woken once for all of them.
+/// </summary>
+internal sealed class PolledOutput(PolledConnection connection, Socket socket) : DirectOutput(connection, socket)
+{
+    private const int MostToPost = 32 * 1024;
+
+    /// <summary>How long a connection that has ended waits for its client to make room for what was posted.</summary>
+    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(60);
+
+    private readonly Lock _lock = new();
+    private TaskCompletionSource? _waiting;
+    private bool _hasRoom;
+    private volatile byte[]? _posted;
+    private Range _unsent;
+
+    /// <summary>Completes when the connection has been ended, if it has been completed.</summary>
+    public Task? Ending { get; private set; }
+
+    public void OnRoom()
+    {
+        SendPosted();
+        TaskCompletionSource? waiting;
+        lock (_lock)
+        {
+            (waiting, _waiting, _hasRoom) = (_waiting, null, _waiting is null);
+        }
+
+        waiting?.SetResult();
+    }
+
+    /// <summary>Sends what the socket takes of the posted bytes. Any thread may call it, whatever locks that holds.</summary>
+    public void SendPosted()
+    {
+        if (_posted is not null && SendPostedOnce() == Sent.Failed && !Socket.SafeHandle.IsClosed)
+        {
+            ThreadPool.UnsafeQueueUserWorkItem(static failed => failed.Abort(), connection, preferLocal: false);
+        }
+    }
+
+    protected override bool TryPost(byte[] buffer, int count)
+    {
+        if (count > MostToPost || _posted is not null || !Poller.TryPost(this))
+        {
+            return false;
+        }
+
+        lock (_lock)
+        {
+            (_unsent, _posted) = (..count, buffer);
+        }
+
+        return true;
+    }
+
+    // What is not posted may take long, so the responses that were ready before it go first.
+    protected override Sent SendEarlierBytes()
+    {
+        Poller.SendPosted();
+        return _posted is null ? Sent.All : SendPostedOnce();
+    }
+
+    // An event that came before the wait may be an old one. Then the socket is tried once more than it need be.
+    protected override ValueTask WaitForRoomAsync(CancellationToken cancellation)
+    {
+        lock (_lock)
+        {
+            var waiting = _hasRoom ? null : _waiting ??= new();
+            _hasRoom = false;
+            return waiting is null ? default : new(waiting.Task.WaitAsync(cancellation));
+        }
+    }
+
+    protected override void OnCompleted(ReadOnlyMemory<byte> unflushed, Exception? exception) => Ending ??= EndAsync(unflushed, exception);
+
+    private async Task EndAsync(ReadOnlyMemory<byte> unflushed, Exception? exception)
+    {
+        var sent = exception is null ? SendPostedOnce() : Sent.Failed;
+        if (sent == Sent.Part)
+        {
+            using var limit = new CancellationTokenSource(Linger);
+            while (sent == Sent.Part && !limit.IsCancellationRequested)
+            {
+                await WaitForRoomAsync(limit.Token).AsTask().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+                sent = SendPostedOnce();
+            }
+        }
+
+        connection.End(new("The connection has ended."), isOrderly: sent == Sent.All && Send(unflushed.Span, out _) == Sent.All);
+    }
+
+    // After a failure the bytes stay, so that no later ones can take their place in the stream.
+    private Sent SendPostedOnce()
+    {
+        lock (_lock)
+        {
+            if (_posted is not { } buffer)
+            {
+                return Sent.All;
+            }
+
+            var sent = Send(buffer.AsSpan(_unsent), out var count);
+            _unsent = (_unsent.Start.Value + count).._unsent.End;
+            if (sent == Sent.All)
+            {
+                _posted = null;
+                ArrayPool<byte>.Shared.Return(buffer);
+            }
+
+            return sent;
+        }
+    }
+}

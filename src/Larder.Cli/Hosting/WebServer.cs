@@ -36,6 +36,7 @@ internal static class WebServer
             if (listener.Address.Tls)
             {
                 options.UseHttps(new TlsHandshakeCallbackOptions { OnConnection = hello => new(Handshake(hello, routes())) });
+                options.Use(TlsOutput.UseAsync);
             }
         });
         builder.WebHost.ConfigureKestrel(kestrel =>

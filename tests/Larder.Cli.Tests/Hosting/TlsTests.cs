@@ -12,6 +12,7 @@ public sealed class TlsTests : IAsyncDisposable
     private readonly Hosted _larder = new();
     private readonly X509Certificate2 _root = Issue("root", null);
     private readonly X509Certificate2 _intermediate;
+    private Socket? _lastSocket;
 
     public TlsTests() => _intermediate = Issue("intermediate", _root);
 
@@ -34,6 +35,34 @@ public sealed class TlsTests : IAsyncDisposable
         }
 
         Assert.Equal("https", origin.Last.Headers["X-Forwarded-Proto"]);
+    }
+
+    [Theory]
+    [InlineData("http/1.1")]
+    [InlineData("h2")]
+    public async Task ConcurrentBodiesOfEverySize_ArriveByteForByte(string protocol)
+    {
+        int[] lengths = [1, 16_383, 16_384, 16_385, 65_536, 900_000];
+        await using var origin = await Origin.StartAsync(context => Origin.Answer(context, TextOf(int.Parse(context.Request.Path.Value![1..], null))));
+        await _larder.ProxyAsync(origin.Url, Site("one.test", $"Protocols {protocol}"));
+        using var client = Client(_ => { });
+
+        for (var round = 0; round < 4; round++)
+        {
+            Assert.Equal(lengths.Select(TextOf), await Task.WhenAll(lengths.Select(length => client.GetStringAsync($"https://one.test/{length}"))));
+        }
+    }
+
+    [Fact]
+    public async Task ClientThatStopsReading_IsCutOffAfterTimeout()
+    {
+        await using var origin = await Origin.StartAsync(context => Origin.Answer(context, new string('x', 20_000_000)));
+        await _larder.ProxyAsync(origin.Url, "Timeout 1\nProxyTimeout 60\nCacheMaxFileSize 1G\n" + Site("one.test", "Protocols http/1.1"));
+        using var client = Client(_ => { });
+
+        using var response = await client.GetAsync("https://one.test/", HttpCompletionOption.ResponseHeadersRead);
+
+        await Loopback.UntilAsync(() => _lastSocket!.Poll(0, SelectMode.SelectError));
     }
 
     [Fact]
@@ -104,6 +133,8 @@ public sealed class TlsTests : IAsyncDisposable
         Assert.Equal(status, (await _larder.AskAsync("/")).Status);
     }
 
+    private static string TextOf(int length) => Convert.ToBase64String(Sample.Bytes(length, seed: length))[..length];
+
     /// <summary>A certificate with its key: a server's if the name has a dot, otherwise an authority's.</summary>
     private static X509Certificate2 Issue(string name, X509Certificate2? issuer)
     {
@@ -141,7 +172,7 @@ public sealed class TlsTests : IAsyncDisposable
         UseProxy = false,
         ConnectCallback = async (_, cancel) =>
         {
-            var socket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
+            var socket = _lastSocket = new Socket(AddressFamily.InterNetwork, SocketType.Stream, ProtocolType.Tcp);
             await socket.ConnectAsync(IPAddress.Loopback, _larder.Port, cancel);
             return new NetworkStream(socket, ownsSocket: true);
         },

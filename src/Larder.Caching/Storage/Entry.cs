@@ -58,7 +58,9 @@ internal sealed class Entry : IDisposable
     public Span<byte> AllocateBody(in FileStamp stamp, bool kept)
     {
         var length = (int)stamp.Length;
-        var array = kept ? GC.AllocateUninitializedArray<byte>(length) : _rented = ArrayPool<byte>.Shared.Rent(length);
+
+        // Pinned, or the collector would copy it twice as it ages, and need room for both copies.
+        var array = kept ? GC.AllocateUninitializedArray<byte>(length, pinned: true) : _rented = ArrayPool<byte>.Shared.Rent(length);
         (Bytes, BodyStamp) = (array.AsMemory(0, length), stamp);
         return array.AsSpan(0, length);
     }

@@ -17,6 +17,9 @@ internal sealed class MemoryTier
     /// <summary>Keeps equally popular entries from replacing each other by chance, which would only feed the collector.</summary>
     private const int Margin = 12;
 
+    /// <summary>The reads that earn a small body room in the second half of the tier, which may be better spent on many headers.</summary>
+    private const int Proven = 6;
+
     private const int VariantsPerUrl = 16, ObjectOverhead = 1024;
 
     private readonly ConcurrentDictionary<string, Url> _urls = new(StringComparer.Ordinal);
@@ -91,12 +94,12 @@ internal sealed class MemoryTier
             return false;
         }
 
-        if (Bytes + cost <= _capacity && (!isFile || _files < _maxFiles))
+        var asked = _popularity.Of(entry.Name.Url);
+        if (Bytes + cost <= _capacity && (isFile ? _files < _maxFiles : asked >= Proven || _bytes + cost <= _capacity / 2))
         {
             return true;
         }
 
-        var asked = _popularity.Of(entry.Name.Url);
         if (asked <= Margin)
         {
             return false;

@@ -29,18 +29,12 @@ internal static class TypedUrl
     }
 
     /// <summary>
-    /// The keys that a URL may be stored under, the usual one first; none if it is not an absolute URL. CacheKeyBaseURL can
-    /// leave out the port and keep the host's case, CacheQuickHandler Off decodes the path, and clients differ in what they escape.
+    /// The keys that a URL may have under settings that are not known, the usual one first; none if it is not an absolute URL. CacheKeyBaseURL
+    /// can leave out the port and keep the host's case, CacheQuickHandler Off decodes the path, and clients differ in what they escape.
     /// </summary>
     /// <param name="url">The URL.</param>
-    /// <param name="options">The settings that shape keys, if they are known.</param>
-    public static string[] KeysOf(string url, LarderOptions? options = null) =>
-        Forms(url, options, (authority, target) => CacheKey.Create(authority, target, options ?? new()));
-
-    /// <summary>Likewise, the starts of the keys of the URLs that begin with a prefix. A host alone covers that host and no longer one.</summary>
-    public static string[] PrefixesOf(string prefix, LarderOptions? options = null) => Forms(prefix, options, (authority, target) => authority + target);
-
-    private static string[] Forms(string url, LarderOptions? options, Func<string, string, string> join)
+    /// <param name="isPrefix">Whether the starts of the keys of all that begin with it are wanted. A host alone covers that host and no longer one.</param>
+    public static string[] KeysOf(string url, bool isPrefix = false)
     {
         if (!CacheKey.TrySplitTyped(url, out var authority, out var target))
         {
@@ -51,8 +45,8 @@ internal static class TypedUrl
         var path = Encoding.ASCII.GetBytes(target[..query].Replace("+", "%2B", StringComparison.Ordinal));
         var decoded = Encoding.Latin1.GetString(System.Net.WebUtility.UrlDecodeToBytes(path, 0, path.Length));
         var visited = VisitedUrl.Parse(url, isPrefix: false);
-        string?[] authorities = [options?.KeyBase, authority, CacheKey.BaseOf(url.Trim()), visited is null ? null : CacheKey.Authority(visited.IsHttps, visited.HostHeaders[0], ServerIdentity.Anonymous)];
+        string?[] authorities = [authority, CacheKey.BaseOf(url.Trim()), visited is null ? null : CacheKey.Authority(visited.IsHttps, visited.HostHeaders[0], ServerIdentity.Anonymous)];
         string[] targets = decoded.AsSpan().ContainsAny("?%") || decoded.Count('/') != target.AsSpan(0, query).Count('/') ? [target] : [target, decoded + target[query..]];
-        return [.. authorities.OfType<string>().SelectMany(start => targets.Concat(visited?.Targets ?? []).Select(rest => join(start, rest))).Distinct()];
+        return [.. authorities.OfType<string>().SelectMany(start => targets.Concat(visited?.Targets ?? []).Select(rest => isPrefix ? start + rest : CacheKey.Create(start, rest, new()))).Distinct()];
     }
 }

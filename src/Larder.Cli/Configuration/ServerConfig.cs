@@ -77,9 +77,11 @@ internal sealed class ServerConfig
             .FirstOrDefault(sites => sites.Length > 0) ?? [Main];
 
     /// <summary>The sites that a listener's connections can reach.</summary>
-    public IEnumerable<SiteConfig> SitesOn(ListenAddress listener) => listener.IsWildcard
-        ? VirtualHosts.SelectMany(site => site.Addresses).Select(own => own.Address).Prepend(null).Distinct().SelectMany(address => SitesAt(address, listener.Port)).Distinct()
-        : SitesAt(listener.Address, listener.Port);
+    public IEnumerable<SiteConfig> SitesOn(ListenAddress listener) => AddressesOn(listener).SelectMany(address => SitesAt(address, listener.Port)).Distinct();
+
+    /// <summary>The addresses of a listener that may each lead to other sites. Null stands for all that no virtual host names.</summary>
+    public IEnumerable<IPAddress?> AddressesOn(ListenAddress listener) =>
+        listener.IsWildcard ? VirtualHosts.SelectMany(site => site.Addresses).Select(own => own.Address).Prepend(null).Distinct() : [listener.Address];
 
     private static HostAddress WithoutAny(HostAddress own) =>
         IPAddress.Any.Equals(own.Address) || IPAddress.IPv6Any.Equals(own.Address) ? own with { Address = null } : own;

@@ -1,3 +1,4 @@
+using System.IO.Enumeration;
 using Larder.Rules;
 
 namespace Larder.Cli.Configuration;
@@ -41,4 +42,14 @@ internal sealed class SiteConfig
 
     /// <summary>Every ProxyPass of the site, in Locations too.</summary>
     public IEnumerable<ProxyRule> ProxyRules => Settings.ProxyPass.Union(Locations.SelectMany(location => Settings.With(location).ProxyPass));
+
+    /// <summary>The name in a Host header or a TLS server name, as <see cref="GoesBy"/> takes it.</summary>
+    public static string NameIn(string host) => HostNames.Split(host).Host.Trim('[', ']').TrimEnd('.');
+
+    public bool GoesBy(string name) =>
+        FileSystemName.MatchesSimpleExpression(Identity.Name, name) || Array.Exists(Settings.ServerAliases, alias => FileSystemName.MatchesSimpleExpression(alias, name));
+
+    /// <summary>What it calls itself in keys, when it is reached on a port.</summary>
+    public ServerIdentity IdentityAt(int? port) =>
+        port is null || !Settings.UseCanonicalPhysicalPort || (Identity.UseCanonicalName && Identity.Port is not null) ? Identity : Identity with { Port = port };
 }

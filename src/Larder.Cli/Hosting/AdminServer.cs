@@ -30,7 +30,7 @@ internal sealed class AdminServer(Listener listener) : IAsyncDisposable
 
     public async Task StartAsync(LarderServer server)
     {
-        var api = _api = new(server.Engine, TimeProvider.System, url => SiteKeys.Of(url, server.Routes), (context, isData) => Admit(context.Request, isData, server.Routes));
+        var api = _api = new(server.Engine, TimeProvider.System, url => server.Routes.Keys.Of(url, site => site.CacheEnabledAt is not null), (context, isData) => Admit(context.Request, isData, server.Routes));
         _web = WebServer.Beside(listener, server.Logs).Build();
         _web.Run(context => api.HandleAsync(context, context.Request.Path.Value!));
         await _web.StartAsync();

@@ -13,11 +13,10 @@ internal sealed class Routes
     /// <param name="create">Makes a site, given the listening port if that is part of its keys.</param>
     public Routes(ServerConfig config, int[] ports, Func<SiteConfig, int?, Site> create)
     {
-        Config = config;
-        var named = config.VirtualHosts.SelectMany(site => site.Addresses).Select(own => own.Address).Prepend(null).Distinct().ToArray();
+        (Config, Keys) = (config, new(config, ports));
         foreach (var (listener, port) in config.Listeners.Zip(ports))
         {
-            foreach (var address in listener.IsWildcard ? named : [listener.Address])
+            foreach (var address in config.AddressesOn(listener))
             {
                 _groups[(address, port)] = new([.. config.SitesAt(address, listener.Port).Select(site =>
                 {
@@ -32,7 +31,7 @@ internal sealed class Routes
 
     public IEnumerable<Site> Sites => _sites.Values;
 
-    public IEnumerable<(int Port, SiteGroup Group)> Groups => _groups.Select(pair => (pair.Key.Port, pair.Value));
+    public SiteKeys Keys { get; }
 
     public SiteGroup At(IPAddress? local, int port) =>
         _groups.GetValueOrDefault((local is { IsIPv4MappedToIPv6: true } ? local.MapToIPv4() : local, port)) ?? _groups[(null, port)];

@@ -19,8 +19,7 @@ internal sealed class Site
     public Site(SiteConfig config, int? physicalPort)
     {
         (Config, Settings, _locations) = (config, config.Settings, config.Locations);
-        var named = config.Identity;
-        Identity = physicalPort is null || (named.UseCanonicalName && named.Port is not null) ? named : named with { Port = physicalPort };
+        Identity = config.IdentityAt(physicalPort);
     }
 
     public SiteConfig Config { get; }

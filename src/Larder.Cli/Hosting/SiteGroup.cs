@@ -1,4 +1,3 @@
-using System.IO.Enumeration;
 using Larder.Cli.Configuration;
 
 namespace Larder.Cli.Hosting;
@@ -6,23 +5,15 @@ namespace Larder.Cli.Hosting;
 /// <summary>The sites that share an address, told apart by name.</summary>
 internal sealed class SiteGroup(Site[] sites)
 {
-    private readonly (string Pattern, Site Site)[] _names =
-        [.. sites.SelectMany(site => site.Settings.ServerAliases.Prepend(site.Config.Identity.Name).Select(name => (name, site)))];
-
     /// <summary>The first site whose name or alias matches a Host header or a TLS server name; failing that, the first site.</summary>
-    public Site Find(string host) => (sites.Length > 1 ? Named(host) : null) ?? sites[0];
-
-    public Site? Named(string host)
+    public Site Find(string host)
     {
-        var name = HostNames.Split(host).Host.AsSpan().Trim("[]").TrimEnd('.');
-        foreach (var (pattern, site) in _names)
+        if (sites.Length == 1)
         {
-            if (FileSystemName.MatchesSimpleExpression(pattern, name))
-            {
-                return site;
-            }
+            return sites[0];
         }
 
-        return null;
+        var name = SiteConfig.NameIn(host);
+        return Array.Find(sites, site => site.Config.GoesBy(name)) ?? sites[0];
     }
 }

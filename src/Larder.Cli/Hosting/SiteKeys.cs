@@ -1,33 +1,40 @@
-using Larder.Admin;
+using Larder.Cli.Configuration;
 using Larder.Rules;
 
 namespace Larder.Cli.Hosting;
 
 /// <summary>Finds the keys that a configuration's sites give to a URL as their visitors know it.</summary>
-internal static class SiteKeys
+/// <param name="config">The configuration.</param>
+/// <param name="ports">The port that each of its listeners is bound to.</param>
+internal sealed class SiteKeys(ServerConfig config, IEnumerable<int> ports)
 {
-    public static IEnumerable<string> Of(VisitedUrl url, Routes routes) => SitesOf(url, routes).Where(site => site.Cache is not null)
-        .SelectMany(site => AsSeenBy(site, url).KeysUnder(site.Settings.Cache, site.Identity, site.Settings.Tls))
+    private readonly (int Port, SiteConfig[] Sites)[] _groups =
+        [.. config.Listeners.Zip(ports).SelectMany(bound => config.AddressesOn(bound.First).Select(address => (bound.Second, config.SitesAt(address, bound.First.Port))))];
+
+    /// <summary>The keys on the sites that are wanted.</summary>
+    public IEnumerable<string> Of(VisitedUrl url, Func<SiteConfig, bool> isWanted) => SitesOf(url).Where(each => isWanted(each.Site))
+        .SelectMany(each => AsSeenBy(each.Site, url).KeysUnder(each.Site.Settings.Cache, each.Site.IdentityAt(each.Port), each.Site.Settings.Tls))
 
         // An entry may be older than the rules in force.
         .Concat(url.KeysUnder(new(), ServerIdentity.Anonymous, url.IsHttps));
+
+    private static bool IsKeyBase(SiteConfig site, VisitedUrl url) =>
+        site.Settings.Cache.KeyBase is { } start && VisitedUrl.Parse(start, isPrefix: true)?.Host == url.Host;
+
+    private static VisitedUrl AsSeenBy(SiteConfig site, VisitedUrl url) => site.Settings.QuickHandler ? url : url with
+    {
+        Targets = [.. url.Targets.Select(target => RequestUrl.TryParse(target, site.Settings.MergeSlashes, out var parsed) ? parsed.DecodedTarget : null).OfType<string>()],
+    };
 
     /// <summary>
     /// The sites that go by the URL's name, and those that its port leads to. Behind a load balancer neither need exist, and then
     /// any address's default site may have answered. Where in doubt, a purge takes too much and not too little.
     /// </summary>
-    private static Site[] SitesOf(VisitedUrl url, Routes routes)
+    private (int Port, SiteConfig Site)[] SitesOf(VisitedUrl url)
     {
-        var named = routes.Groups.Select(each => each.Group.Named(url.Host)).OfType<Site>().Union(routes.Sites.Where(site => IsKeyBase(site, url))).ToArray();
-        var direct = routes.Groups.Where(each => each.Port == url.Port).Select(each => each.Group.Find(url.Host));
-        return named.Union(direct).ToArray() is [_, ..] sites ? sites : [.. routes.Groups.Select(each => each.Group.Find(url.Host))];
+        var name = SiteConfig.NameIn(url.Host);
+        var answering = _groups.Select(group => (group.Port, Site: Array.Find(group.Sites, site => site.GoesBy(name)) ?? group.Sites[0])).ToArray();
+        var keyed = _groups.SelectMany(group => group.Sites.Where(site => IsKeyBase(site, url)).Select(site => (group.Port, site)));
+        return answering.Where(each => each.Port == url.Port || each.Site.GoesBy(name)).Union(keyed).ToArray() is [_, ..] sites ? sites : answering;
     }
-
-    private static bool IsKeyBase(Site site, VisitedUrl url) =>
-        site.Settings.Cache.KeyBase is { } start && VisitedUrl.Parse(start, isPrefix: true)?.Host == url.Host;
-
-    private static VisitedUrl AsSeenBy(Site site, VisitedUrl url) => site.Settings.QuickHandler ? url : url with
-    {
-        Targets = [.. url.Targets.Select(target => RequestUrl.TryParse(target, site.Settings.MergeSlashes, out var parsed) ? parsed.DecodedTarget : null).OfType<string>()],
-    };
 }

@@ -1,3 +1,5 @@
+using Larder.Cli.Commands.Caches;
+using Larder.Cli.Configuration;
 using Larder.Cli.Tests.Hosting;
 
 namespace Larder.Cli.Tests.Administration;
@@ -37,6 +39,9 @@ public sealed class KeyRuleTests
             Assert.Equal((kind, 1, "MISS"), (kind, await admin.PurgeAsync(kind, value), (await larder.AskAsync(target, $"Host: {host}")).Verdict));
         }
 
+        // A command cannot know which free port the server was given.
+        larder.Configure($"{directives}\nCacheEnable disk /", $"127.0.0.1:{larder.Port}");
+        Assert.Contains(key, new CacheFolder(larder.Folder["cache"], ServerConfig.Load(new(larder.Folder["larder.conf"]), new())).KeysOf(typed, isPrefix: false));
         Assert.Equal("HIT", (await larder.AskAsync("/kept", $"Host: {host}")).Verdict);
     }
 

@@ -1,5 +1,7 @@
 using System.CommandLine;
 using Larder.Cli.Configuration;
+using Larder.Cli.Hosting;
+using Larder.Rules;
 using Larder.Storage;
 using Larder.Upkeep;
 using Larder.Upkeep.Scanning;
@@ -10,10 +12,21 @@ namespace Larder.Cli.Commands.Caches;
 /// <summary>A reason to stop a command, in words for its user.</summary>
 internal sealed class CommandException(string message) : Exception(message);
 
-/// <summary>A cache folder, with the settings of the sites that use it if a configuration named it.</summary>
-internal sealed record CacheFolder(string Root, LarderOptions?[] Settings)
+/// <summary>A cache folder, and the configuration that named it, if one did.</summary>
+internal sealed record CacheFolder(string Root, ServerConfig? Config = null)
 {
     public FileSystem Files { get; } = FileSystem.For(Root);
+
+    /// <summary>The settings of the first site that uses it. The others have the same limits.</summary>
+    public LarderOptions? Options => Config?.VirtualHosts.Prepend(Config.Main).First(site => RootOf(site) == Root).Settings.Cache;
+
+    /// <summary>The full path of a site's CacheRoot, if it has one.</summary>
+    public static string? RootOf(SiteConfig site) => site.Settings.Cache.CacheRoot is { Length: > 0 } root ? Path.TrimEndingDirectorySeparator(Path.GetFullPath(root)) : null;
+
+    /// <summary>The keys that a typed URL may have here or, for a prefix, their starts.</summary>
+    public IEnumerable<string> KeysOf(string url, bool isPrefix) => TypedUrl.KeysOf(url, isPrefix).Concat(Config is not null && VisitedUrl.Parse(url, isPrefix) is { } visited
+        ? new SiteKeys(Config, Config.Listeners.Select(listener => listener.Port)).Of(visited, site => RootOf(site) == Root)
+        : []);
 
     public Catalogue Catalogue(Report report) => new(Files, Root) { Skipped = report.Skipped, Progress = report.Progress };
 
@@ -83,7 +96,7 @@ internal sealed class CacheFlags
         }
 
         var root = flags.GetValue(_root) ?? (flags.GetValue(_origin) is { } origin ? RootOf(origin) : OnlyDefault());
-        return Directory.Exists(root) ? [new(Path.TrimEndingDirectorySeparator(Path.GetFullPath(root)), [null])] : throw new CommandException($"There is no folder \"{root}\".");
+        return Directory.Exists(root) ? [new(Path.TrimEndingDirectorySeparator(Path.GetFullPath(root)))] : throw new CommandException($"There is no folder \"{root}\".");
     }
 
     private static string RootOf(string origin) => Uri.TryCreate(origin, UriKind.Absolute, out var url) && url.Scheme is "http" or "https"
@@ -107,15 +120,14 @@ internal sealed class CacheFlags
         // A fault elsewhere in the file, such as a directive of Apache's that Larder lacks, does not hide its CacheRoot.
         var problems = new Problems();
         var config = ServerConfig.Load(source, problems);
-        var roots = config.VirtualHosts.Prepend(config.Main).Select(site => site.Settings.Cache).Where(cache => !string.IsNullOrEmpty(cache.CacheRoot))
-            .GroupBy(cache => Path.TrimEndingDirectorySeparator(Path.GetFullPath(cache.CacheRoot!))).ToArray();
+        var roots = config.VirtualHosts.Prepend(config.Main).Select(CacheFolder.RootOf).OfType<string>().Distinct().ToArray();
         if (roots is [])
         {
             throw new CommandException(problems.All.FirstOrDefault(problem => problem.Severity == Severity.Error)?.ToString() ?? $"{source.Name} has no CacheRoot.");
         }
 
-        return roots.Where(root => Directory.Exists(root.Key)).Select(root => new CacheFolder(root.Key, [.. root])).ToArray() is { Length: > 0 } existing
+        return roots.Where(Directory.Exists).Select(root => new CacheFolder(root, config)).ToArray() is { Length: > 0 } existing
             ? existing
-            : throw new CommandException($"There is no folder \"{roots[0].Key}\", which {source.Name} names as its CacheRoot.");
+            : throw new CommandException($"There is no folder \"{roots[0]}\", which {source.Name} names as its CacheRoot.");
     }
 }

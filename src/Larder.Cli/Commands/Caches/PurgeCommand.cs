@@ -11,12 +11,8 @@ namespace Larder.Cli.Commands.Caches;
 internal sealed record TypedPurge(PurgeKind Kind, string Value, bool Soft)
 {
     /// <summary>The purges that it comes to in a folder.</summary>
-    public IEnumerable<Purge> In(CacheFolder folder) => (Kind switch
-    {
-        PurgeKind.Url => folder.Settings.SelectMany(options => TypedUrl.KeysOf(Value, options)),
-        PurgeKind.Prefix => folder.Settings.SelectMany(options => TypedUrl.PrefixesOf(Value, options)),
-        _ => [Spelling.AsBytes(Value), Value],
-    }).Distinct().Select(value => new Purge(Kind, value, Soft));
+    public IEnumerable<Purge> In(CacheFolder folder) =>
+        (Kind is PurgeKind.Url or PurgeKind.Prefix ? folder.KeysOf(Value, Kind == PurgeKind.Prefix) : [Spelling.AsBytes(Value), Value]).Distinct().Select(value => new Purge(Kind, value, Soft));
 
     public override string ToString() => Kind switch
     {

@@ -54,7 +54,7 @@ internal static class StatsCommand
             json.WriteNumber("freeSpace", volume.Free);
         }
 
-        if (folder.Settings[0] is { } options)
+        if (folder.Options is { } options)
         {
             json.WriteNumber("maxSize", options.MaxSize);
             json.WriteNumber("maxInodes", options.MaxInodes);
@@ -65,7 +65,7 @@ internal static class StatsCommand
 
     private static void Print(Report report, CacheFolder folder, CacheTotals totals)
     {
-        var options = folder.Settings[0];
+        var options = folder.Options;
         report.Line(folder.Root);
         Row("Entries", $"{totals.Entries:N0} ({totals.Fresh:N0} fresh, {totals.Stale:N0} stale)");
         Row("Variants", $"{totals.Variants:N0} of the entries", totals.Variants > 0);

@@ -13,6 +13,9 @@ internal sealed class Rounds : IDisposable
 
     private static readonly TimeSpan Tick = TimeSpan.FromSeconds(10);
 
+    /// <summary>A scan that nobody waits for works and rests by turns, so that it leaves most of a core and of the disk to requests.</summary>
+    private static readonly TimeSpan Turn = TimeSpan.FromMilliseconds(10), Rest = TimeSpan.FromMilliseconds(90);
+
     private readonly Store _store;
     private readonly Keeper _keeper;
     private readonly Sweeper _sweeper;
@@ -134,6 +137,7 @@ internal sealed class Rounds : IDisposable
 
     private void Round(Debris debris)
     {
+        var (isRoutine, restAt) = (_isIndexReady && !_isWanted && !_othersAreAtWork, Turn);
         var (watch, began) = (Stopwatch.StartNew(), FileStamp.Nanoseconds(DateTime.UtcNow));
         var (inventory, scanner) = (_keeper.Inventory, NewScanner());
         var knownUntil = _store.Files.IsLocal && began > _knownUntil ? _knownUntil : long.MinValue;
@@ -142,7 +146,7 @@ internal sealed class Rounds : IDisposable
         inventory.BeginRound();
         foreach (var (part, folders) in PartsOf(SweepRoot(debris)))
         {
-            _keeper.Overhead.Set(part, Scan(folders, (folder, stem) =>
+            _keeper.Overhead.Set(part, Scan(folders.Select(Paced), (folder, stem) =>
                 stem.Layout == _store.Layout && folder.Stamp.Changed < knownUntil && stem is { HasHeader: true, HasData: true } && inventory.Confirm(stem.Name)
                     ? default
                     : Examine(scanner, stem, debris)));
@@ -173,6 +177,20 @@ internal sealed class Rounds : IDisposable
             {
                 _store.Remover.Discard(name, _ => true);
             }
+        }
+
+        string Paced(string folder)
+        {
+            if (isRoutine && !_isWanted && !_othersAreAtWork && watch.Elapsed >= restAt)
+            {
+                // It is the disk and the processor that are spared, so the time is the system's.
+                watch.Stop();
+                _closing.WaitHandle.WaitOne(Rest * Math.Min(1 + ((watch.Elapsed - restAt) / Turn), 10));
+                watch.Start();
+                restAt = watch.Elapsed + Turn;
+            }
+
+            return folder;
         }
     }
 

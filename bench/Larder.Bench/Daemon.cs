@@ -20,6 +20,11 @@ internal sealed class Daemon : IAsyncDisposable
     /// <summary>Resident memory, with pages that its processes share counted once.</summary>
     public double Megabytes => Family(_process.Id).Sum(id => Number(File.ReadLines($"/proc/{id}/smaps_rollup").First(line => line.StartsWith("Pss:", StringComparison.Ordinal))[4..^2])) / 1024;
 
+    /// <summary>What it has had to read from the disk, and not from the page cache.</summary>
+    public double MegabytesRead => Family(_process.Id).Sum(id => Number(File.ReadLines($"/proc/{id}/io").First(line => line.StartsWith("read_bytes:", StringComparison.Ordinal))[11..])) / (1 << 20);
+
+    public int Id => _process.Id;
+
     public static ProcessStartInfo OnCore(int core, params string[] command) => new("taskset", ["-c", $"{core}", .. command]);
 
     public static async Task<Daemon> StartAsync(ProcessStartInfo start, int port)

@@ -1,7 +1,7 @@
 namespace Larder.Bench;
 
-/// <summary>One contender's figures on one load: a single round's, or the medians of all.</summary>
-internal sealed record Figures(string Load, string Contender, double RequestsPerSecond, double CpuMicroseconds, double? P99Milliseconds, double Megabytes);
+/// <summary>One contender's figures on one load: a single round's, or the medians of all with the most memory of any.</summary>
+internal sealed record Figures(string Load, string Contender, double RequestsPerSecond, double CpuMicroseconds, double? P99Milliseconds, double Megabytes, double MegabytesRead);
 
 /// <summary>Runs a load against the contenders in turn, round after round, and checks that they did what is being measured.</summary>
 internal sealed class Race(Contenders contenders, Origin origin, Clients clients, int rounds, int seconds)
@@ -24,7 +24,13 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
             foreach (var name in names)
             {
                 running.Add(await contenders.StartAsync(name, load.Protocol));
-                await WarmUpAsync(running[^1], load);
+                await FillAsync(running[^1], load);
+            }
+
+            // Only now, since the filling of one can push another's files out of the page cache.
+            foreach (var contender in running)
+            {
+                await WarmUpAsync(contender, load);
             }
 
             for (var round = 0; round < rounds; round++)
@@ -52,14 +58,19 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
         RequestsPerSecond = Median(all.Select(one => one.RequestsPerSecond)),
         CpuMicroseconds = Median(all.Select(one => one.CpuMicroseconds)),
         P99Milliseconds = all[0].P99Milliseconds is null ? null : Median(all.Select(one => one.P99Milliseconds!.Value)),
-        Megabytes = Median(all.Select(one => one.Megabytes)),
+        Megabytes = all.Max(one => one.Megabytes),
+        MegabytesRead = Median(all.Select(one => one.MegabytesRead)),
     };
 
-    /// <summary>Fills the cache, then runs the load once with the bodies of other requests being compared beside it.</summary>
+    /// <summary>Asks for every URL of a load once, and compares the bodies.</summary>
+    public Task FillAsync(Contender contender, Load load) =>
+        clients.CheckAsync(contender.Url, load, SeriesOf(load), Enumerable.Range(0, load.Urls).Select(number => (long)number));
+
+    /// <summary>Asks for every URL, then runs the load once with the bodies of other requests being compared beside it.</summary>
     public async Task WarmUpAsync(Contender contender, Load load)
     {
         var series = SeriesOf(load);
-        await clients.CheckAsync(contender.Url, load, series, Enumerable.Range(0, load.Urls).Select(number => (long)number));
+        await FillAsync(contender, load);
         await Task.WhenAll(clients.RunAsync(contender.Url, load, series, seconds), clients.CheckAsync(contender.Url, load, SeriesOf(load), SampleOf(load.IsFill ? SampleSize : load.Urls)));
     }
 
@@ -71,9 +82,10 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
             await ChildProcess.RunAsync("sync"); // Or one contender's writes would be flushed in the next one's time.
         }
 
-        var (series, asked, cpu) = (SeriesOf(load), await origin.RequestsAsync(), contender.Daemon.CpuSeconds);
+        var (series, asked, read, cpu) = (SeriesOf(load), await origin.RequestsAsync(), contender.Daemon.MegabytesRead, contender.Daemon.CpuSeconds);
         var traffic = await clients.RunAsync(contender.Url, load, series, seconds);
         var (used, memory) = (contender.Daemon.CpuSeconds - cpu, contender.Daemon.Megabytes);
+        read = contender.Daemon.MegabytesRead - read;
         Require(traffic.BodyBytes >= (double)traffic.Requests * load.BodyLength, "sent bodies that were too short");
         if (isAlone && load.IsFill)
         {
@@ -87,7 +99,7 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
 
         // A cache may lose the odd entry to its own hashing. More than that, and these were not hits.
         Require(!isAlone || misses <= (load.IsFill ? SampleSize / 10 : traffic.Requests / 1000), $"asked the origin {misses} times for what it should have stored");
-        return new(load.Name, contender.Name, traffic.Requests / traffic.Seconds, used * 1e6 / traffic.Requests, traffic.P99Milliseconds, memory);
+        return new(load.Name, contender.Name, traffic.Requests / traffic.Seconds, used * 1e6 / traffic.Requests, traffic.P99Milliseconds, memory, read);
 
         void Require(bool condition, string otherwise)
         {

@@ -8,7 +8,7 @@ internal static class Report
     private const int Left = 190, Width = 760, Row = 17;
 
     public static string Line(Figures one) =>
-        $"{one.Load,-13} {one.Contender,-14} {one.RequestsPerSecond,8:N0}/s {one.CpuMicroseconds,8:N1} µs  p99 {one.P99Milliseconds,7:N2} ms {one.Megabytes,6:N0} MB";
+        $"{one.Load,-13} {one.Contender,-14} {one.RequestsPerSecond,8:N0}/s {one.CpuMicroseconds,8:N1} µs  p99 {one.P99Milliseconds,7:N2} ms {one.Megabytes,6:N0} MB, {one.MegabytesRead:N0} MB from the disk";
 
     public static string Table(IReadOnlyList<Figures> figures) =>
         "| Load | Server | Requests/s | CPU µs/request | × nginx | p99 ms | Memory MB |\n|---|---|--:|--:|--:|--:|--:|\n" + string.Concat(figures.Select(one =>

@@ -1,6 +1,6 @@
 namespace Larder.Bench;
 
-/// <summary>Hot hits while other requests wait: on an origin that trickles, and on a disk that has stopped taking writes.</summary>
+/// <summary>Hot hits while other requests wait: on an origin that trickles, on a disk that has stopped taking writes, and on one that reads slowly.</summary>
 internal sealed class Stalls(Contenders contenders, Clients clients, Race race, int rounds, int seconds)
 {
     public const string Name = "stalls";
@@ -8,7 +8,10 @@ internal sealed class Stalls(Contenders contenders, Clients clients, Race race, 
     /// <summary>The requests that wait.</summary>
     public static Load Waiting { get; } = new("waiting", 64 << 10, 0, 200);
 
-    /// <summary>Needs root, to mount and freeze a file system of its own.</summary>
+    /// <summary>Hits on files that are not in the page cache.</summary>
+    private static Load Cold { get; } = Waiting with { Urls = 5000 };
+
+    /// <summary>Needs root, to mount, freeze and slow down a file system of its own.</summary>
     public async Task<List<Figures>> RunAsync()
     {
         using var folder = new TempFolder();
@@ -20,19 +23,27 @@ internal sealed class Stalls(Contenders contenders, Clients clients, Race race, 
         {
             await using var larder = await contenders.StartAsync(Contenders.Larder, Protocol.Plain, Path.Combine(disk, "cache"));
             await race.WarmUpAsync(larder, Load.Hot1K);
+            await race.FillAsync(larder, Cold);
             var figures = new List<Figures>();
             for (var round = 0; round < rounds; round++)
             {
                 figures.Add(await race.MeasureAsync(larder, Load.Hot1K) with { Load = "hot-1k alone" });
-                figures.Add(await BesideAsync(larder, $"slow/{round}") with { Load = "hot-1k, 200 requests waiting on the origin" });
+                figures.Add(await BesideAsync(larder, Waiting, $"slow/{round}") with { Load = "hot-1k, 200 requests waiting on the origin" });
                 await MustAsync("fsfreeze", "--freeze", disk);
                 try
                 {
-                    figures.Add(await BesideAsync(larder, $"frozen{round}") with { Load = "hot-1k, 200 requests waiting on the disk" });
+                    figures.Add(await BesideAsync(larder, Waiting, $"frozen{round}") with { Load = "hot-1k, 200 requests waiting to be written" });
                 }
                 finally
                 {
                     await MustAsync("fsfreeze", "--unfreeze", disk);
+                }
+
+                await MustAsync("sync");
+                using var throttle = SlowReads.TryStart(larder.Daemon.Id, disk, longerThan: Load.Hot1K.BodyLength);
+                if (throttle is not null)
+                {
+                    figures.Add(await BesideAsync(larder, Cold, "a") with { Load = "hot-1k, 200 requests waiting to be read" });
                 }
             }
 
@@ -52,9 +63,9 @@ internal sealed class Stalls(Contenders contenders, Clients clients, Race race, 
         }
     }
 
-    private async Task<Figures> BesideAsync(Contender larder, string series)
+    private async Task<Figures> BesideAsync(Contender larder, Load load, string series)
     {
-        var waiting = clients.RunAsync(larder.Url, Waiting, series, seconds + 2);
+        var waiting = clients.RunAsync(larder.Url, load, series, seconds + 2);
         await Task.Delay(1000);
         var figures = await race.MeasureAsync(larder, Load.Hot1K, isAlone: false);
         Console.Error.WriteLine($"{Report.Line(figures)} beside {series}, of which {(await waiting).Requests} finished");

@@ -31,7 +31,7 @@ internal static class Loopback
         });
         if (polled)
         {
-            builder.Services.AddSingleton<IConnectionListenerFactory>(new PolledTransport(Listen));
+            builder.Services.AddSingleton<IConnectionListenerFactory>(new PolledTransport(Listen, Patience));
         }
 
         var app = builder.Build();

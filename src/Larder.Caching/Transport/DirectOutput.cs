@@ -119,7 +119,6 @@ internal abstract class DirectOutput : PipeWriter
 
     public override void Complete(Exception? exception = null)
     {
-        // The buffer may still be in a caller's hands, so it is not returned to the pool.
         var rest = !_isClosed && _file is null ? _buffer.AsMemory(_sent, _written - _sent) : default;
         _isClosed = true;
         OnCompleted(rest, exception);
@@ -281,7 +280,8 @@ internal abstract class DirectOutput : PipeWriter
 
     private void ReturnBuffer()
     {
-        if (_buffer.Length > 0)
+        // Once it is closed, the buffer may be in a caller's hands, or its last bytes may be waiting to be sent.
+        if (_buffer.Length > 0 && !_isClosed)
         {
             ArrayPool<byte>.Shared.Return(_buffer);
         }

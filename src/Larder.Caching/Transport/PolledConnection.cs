@@ -17,12 +17,12 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
     private Task? _closing;
     private int _hasEnded;
 
-    private PolledConnection(long id, Socket socket)
+    private PolledConnection(long id, Socket socket, TimeSpan linger)
         : base(id.ToString("X13", null))
     {
         (_id, _socket, socket.NoDelay) = (id, socket, true);
         (LocalEndPoint, RemoteEndPoint, ConnectionClosed) = (socket.LocalEndPoint, socket.RemoteEndPoint, _closed.Token);
-        Transport = new Pipes(_input = new(socket), _output = new(this, socket));
+        Transport = new Pipes(_input = new(socket), _output = new(this, socket, linger));
         Features.Set<DirectOutput>(_output);
         Features.Set<IConnectionSocketFeature>(this);
     }
@@ -30,9 +30,9 @@ internal sealed class PolledConnection : DefaultConnectionContext, IConnectionSo
     Socket IConnectionSocketFeature.Socket => _socket;
 
     /// <summary>Takes over an accepted socket.</summary>
-    public static PolledConnection Start(Socket socket)
+    public static PolledConnection Start(Socket socket, TimeSpan linger)
     {
-        var connection = new PolledConnection(Interlocked.Increment(ref _lastId), socket);
+        var connection = new PolledConnection(Interlocked.Increment(ref _lastId), socket, linger);
         Poller.For(connection._id).Watch(connection._id, socket.SafeHandle, connection);
         return connection;
     }

@@ -7,12 +7,12 @@ namespace Larder.Transport;
 /// The writing half of a polled connection. While its poller has other requests to run, a small flush is posted: it counts
 /// as done, and the poller sends several in a row. A peer on this machine is then woken once for all of them.
 /// </summary>
-internal sealed class PolledOutput(PolledConnection connection, Socket socket) : DirectOutput(connection, socket)
+/// <param name="connection">Its connection.</param>
+/// <param name="socket">That connection's socket.</param>
+/// <param name="linger">How long it waits, once it has been completed, for its client to make room for the last bytes.</param>
+internal sealed class PolledOutput(PolledConnection connection, Socket socket, TimeSpan linger) : DirectOutput(connection, socket)
 {
     private const int MostToPost = 32 * 1024;
-
-    /// <summary>How long a connection that has ended waits for its client to make room for what was posted.</summary>
-    private static readonly TimeSpan Linger = TimeSpan.FromSeconds(60);
 
     private readonly Lock _lock = new();
     private TaskCompletionSource? _waiting;
@@ -81,18 +81,26 @@ internal sealed class PolledOutput(PolledConnection connection, Socket socket) :
 
     private async Task EndAsync(ReadOnlyMemory<byte> unflushed, Exception? exception)
     {
-        var sent = exception is null ? SendPostedOnce() : Sent.Failed;
+        var sent = exception is null ? SendRest() : Sent.Failed;
         if (sent == Sent.Part)
         {
-            using var limit = new CancellationTokenSource(Linger);
+            using var limit = new CancellationTokenSource(linger.TotalDays > 1 ? Timeout.InfiniteTimeSpan : linger);
             while (sent == Sent.Part && !limit.IsCancellationRequested)
             {
                 await WaitForRoomAsync(limit.Token).AsTask().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
-                sent = SendPostedOnce();
+                sent = SendRest();
             }
         }
 
-        connection.End(new("The connection has ended."), isOrderly: sent == Sent.All && Send(unflushed.Span, out _) == Sent.All);
+        connection.End(new("The connection has ended."), isOrderly: sent == Sent.All);
+
+        Sent SendRest()
+        {
+            var count = 0;
+            var result = SendPostedOnce() is not Sent.All and var posted ? posted : Send(unflushed.Span, out count);
+            unflushed = unflushed[count..];
+            return result;
+        }
     }
 
     // After a failure the bytes stay, so that no later ones can take their place in the stream.

@@ -9,14 +9,15 @@ namespace Larder.Transport;
 /// between and no read that finds nothing. It suits only a server in which nothing blocks.
 /// </summary>
 /// <param name="socketAt">Gives the socket that is listening at an address.</param>
-internal sealed class PolledTransport(Func<EndPoint, Socket> socketAt) : IConnectionListenerFactory
+/// <param name="linger">How long a connection that has ended waits for its client to make room for the last bytes.</param>
+internal sealed class PolledTransport(Func<EndPoint, Socket> socketAt, TimeSpan linger) : IConnectionListenerFactory
 {
     // Started now, while the process is sure to have descriptors for them.
     static PolledTransport() => Poller.For(0);
 
-    public ValueTask<IConnectionListener> BindAsync(EndPoint endpoint, CancellationToken cancellationToken = default) => new(new Listener(socketAt(endpoint)));
+    public ValueTask<IConnectionListener> BindAsync(EndPoint endpoint, CancellationToken cancellationToken = default) => new(new Listener(socketAt(endpoint), linger));
 
-    private sealed class Listener(Socket socket) : IConnectionListener
+    private sealed class Listener(Socket socket, TimeSpan linger) : IConnectionListener
     {
         private static readonly TimeSpan Pause = TimeSpan.FromMilliseconds(50);
 
@@ -29,7 +30,7 @@ internal sealed class PolledTransport(Func<EndPoint, Socket> socketAt) : IConnec
                 Socket? accepted = null;
                 try
                 {
-                    return PolledConnection.Start(accepted = await socket.AcceptAsync(cancellationToken));
+                    return PolledConnection.Start(accepted = await socket.AcceptAsync(cancellationToken), linger);
                 }
                 catch (Exception error) when (error is ObjectDisposedException or SocketException { SocketErrorCode: SocketError.OperationAborted })
                 {

@@ -30,7 +30,7 @@ internal static class WebServer
     /// <summary>The services behind the sites' listeners. The application is never started: its server is given a <see cref="SiteApplication"/>.</summary>
     public static WebApplication ForSites(ServerConfig config, Listener[] listeners, ILoggerFactory logs, Func<Routes> routes)
     {
-        var builder = Builder(listeners, logs, inline: true, (listener, options) =>
+        var builder = Builder(listeners, logs, inline: true, config.Main.Settings.Timeout, (listener, options) =>
         {
             options.Protocols = listener.Address.Tls ? HttpProtocols.Http1AndHttp2 : HttpProtocols.Http1;
             if (listener.Address.Tls)
@@ -52,9 +52,9 @@ internal static class WebServer
     }
 
     /// <summary>A builder for an ordinary ASP.NET Core application on a listener of its own, beside the sites.</summary>
-    public static WebApplicationBuilder Beside(Listener listener, ILoggerFactory logs) => Builder([listener], logs, inline: false, (_, _) => { });
+    public static WebApplicationBuilder Beside(Listener listener, ILoggerFactory logs) => Builder([listener], logs, inline: false, linger: default, (_, _) => { });
 
-    private static WebApplicationBuilder Builder(Listener[] listeners, ILoggerFactory logs, bool inline, Action<Listener, ListenOptions> configure)
+    private static WebApplicationBuilder Builder(Listener[] listeners, ILoggerFactory logs, bool inline, TimeSpan linger, Action<Listener, ListenOptions> configure)
     {
         var builder = WebApplication.CreateEmptyBuilder(new() { ContentRootPath = AppContext.BaseDirectory });
         builder.Services.AddSingleton(logs).AddSingleton<IHostLifetime, NoLifetime>();
@@ -76,7 +76,7 @@ internal static class WebServer
         {
             builder.Services.AddSingleton<SocketTransportFactory>().RemoveAll<IConnectionListenerFactory>().AddSingleton<IConnectionListenerFactory>(services =>
                 new PatientTransport(
-                    inline ? new PolledTransport(endPoint => SocketAt(listeners, endPoint)) : services.GetRequiredService<SocketTransportFactory>(),
+                    inline ? new PolledTransport(endPoint => SocketAt(listeners, endPoint), linger) : services.GetRequiredService<SocketTransportFactory>(),
                     logs.CreateLogger("Larder.Hosting"),
                     keepsReserve: inline));
         }

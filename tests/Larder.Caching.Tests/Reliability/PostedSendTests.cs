@@ -1,4 +1,8 @@
+using System.Buffers;
+using System.Net;
+using System.Net.Sockets;
 using Larder.Storage;
+using Larder.Transport;
 using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
@@ -52,5 +56,28 @@ public sealed class PostedSendTests
                 await context.Response.BodyWriter.WriteAsync(piece);
             }
         }
+    }
+
+    [Fact]
+    public async Task ConnectionThatEndsDuringAFlush_SendsItsOwnLastBytes()
+    {
+        Assert.SkipUnless(Libc.IsSupported, "The transport is Linux's.");
+        using var listener = new TcpListener(IPAddress.Loopback, 0);
+        listener.Start();
+        using var client = new RawClient(new($"http://{listener.LocalEndpoint}"), receiveBuffer: 1024);
+        var socket = await listener.AcceptSocketAsync(TestContext.Current.CancellationToken);
+        socket.SendBufferSize = 1024;
+        var (connection, body) = (PolledConnection.Start(socket, Loopback.Patience), Sample.Bytes(Piece));
+
+        // As Kestrel does with the GOAWAY of HTTP/2.
+        var flush = connection.Transport.Output.WriteAsync(body, TestContext.Current.CancellationToken).AsTask();
+        var ending = connection.DisposeAsync().AsTask();
+        ((PolledOutput)connection.Transport.Output).OnRoom();
+        await flush;
+        var others = ArrayPool<byte>.Shared.Rent(Piece);
+        others.AsSpan().Clear();
+
+        Assert.Equal(body, await client.ReadAsync(Piece));
+        await ending;
     }
 }

@@ -8,8 +8,12 @@ namespace Larder.Cli.Hosting;
 /// <param name="ports">The port that each of its listeners is bound to.</param>
 internal sealed class SiteKeys(ServerConfig config, IEnumerable<int> ports)
 {
-    private readonly (int Port, SiteConfig[] Sites)[] _groups =
-        [.. config.Listeners.Zip(ports).SelectMany(bound => config.AddressesOn(bound.First).Select(address => (bound.Second, config.SitesAt(address, bound.First.Port))))];
+    // A virtual host that no listener leads to may still have entries.
+    private readonly (int? Port, SiteConfig[] Sites)[] _groups =
+    [
+        .. config.Listeners.Zip(ports).SelectMany(bound => config.AddressesOn(bound.First).Select(address => ((int?)bound.Second, config.SitesAt(address, bound.First.Port)))),
+        .. config.VirtualHosts.Except(config.Sites).Select(site => (site.Addresses[0].Port, new[] { site })),
+    ];
 
     /// <summary>The keys on the sites that are wanted.</summary>
     public IEnumerable<string> Of(VisitedUrl url, Func<SiteConfig, bool> isWanted) => SitesOf(url).Where(each => isWanted(each.Site))
@@ -30,7 +34,7 @@ internal sealed class SiteKeys(ServerConfig config, IEnumerable<int> ports)
     /// The sites that go by the URL's name, and those that its port leads to. Behind a load balancer neither need exist, and then
     /// any address's default site may have answered. Where in doubt, a purge takes too much and not too little.
     /// </summary>
-    private (int Port, SiteConfig Site)[] SitesOf(VisitedUrl url)
+    private (int? Port, SiteConfig Site)[] SitesOf(VisitedUrl url)
     {
         var name = SiteConfig.NameIn(url.Host);
         var answering = _groups.Select(group => (group.Port, Site: Array.Find(group.Sites, site => site.GoesBy(name)) ?? group.Sites[0])).ToArray();

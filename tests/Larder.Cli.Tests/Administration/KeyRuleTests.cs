@@ -46,6 +46,17 @@ public sealed class KeyRuleTests
     }
 
     [Fact]
+    public void VirtualHostThatNoListenerLeadsTo_StillShapesTheKeysOfAFolder()
+    {
+        using var folder = new TempFolder();
+        var text = $"Listen 127.0.0.1:80\nCacheRoot \"{folder.Path}\"\n<VirtualHost *:81>\nServerName old.test\nCacheIgnoreQueryString On\n</VirtualHost>";
+
+        var keys = new CacheFolder(folder.Path, ServerConfig.Load(new("larder.conf", text), new())).KeysOf("http://old.test:81/a?x", isPrefix: false);
+
+        Assert.Contains("http://old.test:81/a?", keys);
+    }
+
+    [Fact]
     public async Task VirtualHost_IsPurgedUnderItsOwnRules_AndItsNeighbourIsLeftAlone()
     {
         await using var origin = await Origin.StartAsync();

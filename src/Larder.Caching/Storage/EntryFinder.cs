@@ -15,6 +15,8 @@ internal readonly record struct Found(Entry? Entry, Reason Miss = Reason.NotCach
 /// <summary>Finds the entry for a request, and makes sure that its header and body belong together.</summary>
 internal sealed class EntryFinder(Store store)
 {
+    private const long Lately = 10 * HttpDate.Second;
+
     /// <summary>Looks in memory, then in files that the kernel has in memory, and only then on a disk thread.</summary>
     public ValueTask<Found> FindAsync(string key, EntryName name, IHeaderDictionary request, long now) =>
         store.Memory.Find(key, request, now) is { } kept ? new(new Found(kept))
@@ -136,7 +138,6 @@ internal sealed class EntryFinder(Store store)
         return null;
     }
 
-    // A stat cannot refuse to wait. But the body has just been found in memory, and the kernel keeps names that are used together.
     private bool IsCurrent(in Search search, HeaderCache.Copy copy)
     {
         if (copy.Version == search.Version && MemoryTier.IsTrusted(copy.CheckedAt, search.Now))
@@ -144,13 +145,24 @@ internal sealed class EntryFinder(Store store)
             return true;
         }
 
-        if (!copy.IsOf(store.Files.Stat(store.Layout.HeaderOf(copy.Name))))
+        // A stat by name cannot refuse to wait. But the kernel keeps names that were used lately, and it has kept the body's.
+        var path = store.Layout.HeaderOf(copy.Name);
+        if (!copy.IsOf((ulong)(search.Now - copy.CheckedAt) < Lately ? store.Files.Stat(path) : StatAtOnce(path)))
         {
             return false;
         }
 
         (copy.CheckedAt, copy.Version) = (search.Now, search.Version);
         return true;
+    }
+
+    private FileStamp? StatAtOnce(string path)
+    {
+        store.Files.TryOpen(path, mayBlock: false, out var file);
+        using (file)
+        {
+            return file is null ? null : store.Files.Stat(file);
+        }
     }
 
     private Found? Load(in Search search, EntryName name)

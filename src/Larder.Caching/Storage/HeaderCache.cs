@@ -1,5 +1,6 @@
 using System.IO.Hashing;
 using System.Numerics;
+using System.Runtime.CompilerServices;
 using Microsoft.Win32.SafeHandles;
 
 namespace Larder.Storage;
@@ -30,6 +31,14 @@ internal sealed class HeaderCache
             {
                 (_capacity, _bytes, _slots) = (capacity, 0, []);
             }
+        }
+    }
+
+    public void Clear()
+    {
+        lock (_lock)
+        {
+            (_bytes, _slots) = (0, []);
         }
     }
 
@@ -103,6 +112,7 @@ internal sealed class HeaderCache
             if (_slots.Length == 0)
             {
                 _slots = new Slot[1 << BitOperations.Log2((ulong)Math.Clamp(_capacity / BytesPerSlot, Ways, MaxSlots))];
+                _bytes = (long)_slots.Length * Unsafe.SizeOf<Slot>();
             }
 
             if (Find(copy.Name) is null)

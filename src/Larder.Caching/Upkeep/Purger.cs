@@ -91,6 +91,10 @@ internal sealed class Purger(Store store, Keeper? keeper = null)
             // Memory may hold, or be about to take, an entry whose files another process has written or removed.
             store.Fence.AdvanceAll();
             store.Memory.RemoveWhere(entry => AnyCovers(purges, entry.Header));
+            if (purges[0].Kind == PurgeKind.All)
+            {
+                store.Memory.Headers.Clear();
+            }
         }
     }
 

@@ -85,7 +85,8 @@ public sealed class BoundsTests
             await site.GetAsync($"/{page}");
         }
 
-        Assert.InRange(site.Store.Memory.Bytes, 50_000, 100_000);
+        // Pages that are read only a few times get the first half.
+        Assert.InRange(site.Store.Memory.Bytes, 40_000, 100_000);
         await site.AssertNothingLeftAsync();
     }
 

@@ -23,6 +23,7 @@ internal sealed class Draft : IDisposable
     private readonly bool _isOpenEnded;
     private XxHash3? _hash;
     private string? _path;
+    private ReadOnlyMemory<byte> _whole;
     private long _reserved, _expected;
 
     public Draft(Store store, long? expectedLength)
@@ -93,6 +94,35 @@ internal sealed class Draft : IDisposable
         }
     }
 
+    /// <summary>Ends the body. If these are its only bytes, the commit writes them, and the caller keeps them until then.</summary>
+    public void Finish(ReadOnlyMemory<byte> bytes)
+    {
+        _whole = File is null ? bytes : default;
+        Append(bytes.Span[_whole.Length..], isLast: true);
+    }
+
+    /// <summary>Writes what <see cref="Finish"/> left: straight to its <paramref name="place"/>, if that is given and free.</summary>
+    public void WriteWhole(string? place)
+    {
+        if (!_whole.IsEmpty && place is not null && _store.Files.CreateNew(place) is { } file)
+        {
+            (File, _path) = (new(_store, file), place);
+        }
+
+        Append(_whole.Span, isLast: true);
+        _whole = default;
+    }
+
+    /// <summary>Removes it from its place, if it was written there and its commit did not follow.</summary>
+    public void Withdraw(string? place)
+    {
+        if (place is not null && _path == place)
+        {
+            _path = null;
+            _store.DeleteDraftFile(place);
+        }
+    }
+
     /// <summary>Keeps bytes for a slow reader, at their place in the body, after it has become clear that it will not be stored.</summary>
     public void Spool(ReadOnlySpan<byte> bytes, long offset) => Write(bytes, offset, claim: true);
 
@@ -123,7 +153,7 @@ internal sealed class Draft : IDisposable
     /// <summary>Gives the body its place, and returns how many folders that took.</summary>
     public int MoveTo(string path)
     {
-        var folders = _store.MoveInto(_path!, path);
+        var folders = _path == path ? 0 : _store.MoveInto(_path!, path);
         _path = null;
         return folders;
     }

@@ -17,18 +17,11 @@ internal sealed class EntryWriter(Store store)
         var name = (header.Key == ticket.Key ? ticket.Name : EntryName.Of(header.Key)).WithVariant(varyNames, header.Request, header.Key);
         try
         {
-            header = draft.Seal(header);
-            using var staged = Stage(EntryFormat.Write(header));
-            if (staged.Length > Limits.HeaderFile)
-            {
-                return Reason.HeadersTooLarge;
-            }
-
             lock (store.Fence.GateOf(name))
             {
                 try
                 {
-                    return ticket.IsVoid ? Reason.Purged : Replace(name, header, varyNames, draft, staged, replaces);
+                    return ticket.IsVoid ? Reason.Purged : Write(name, header, varyNames, draft, replaces);
                 }
                 finally
                 {
@@ -104,9 +97,26 @@ internal sealed class EntryWriter(Store store)
         store.Health.WriteSucceeded();
     }
 
-    private Reason? Replace(EntryName name, EntryHeader header, string[] varyNames, Draft draft, StagedFile staged, Entry? replaces)
+    private Reason? Write(EntryName name, EntryHeader header, string[] varyNames, Draft draft, Entry? replaces)
     {
+        // In a folder that has just been made there is nothing to replace, and a body is invisible until it has a header.
         var folders = store.CreateFolderIfLikely(name);
+        var place = folders > 0 && !name.IsVariant ? store.Layout.DataOf(name) : null;
+        try
+        {
+            draft.WriteWhole(place);
+            header = draft.Seal(header);
+            using var staged = Stage(EntryFormat.Write(header));
+            return staged.Length > Limits.HeaderFile ? Reason.HeadersTooLarge : Replace(name, header, varyNames, draft, staged, replaces, folders);
+        }
+        finally
+        {
+            draft.Withdraw(place);
+        }
+    }
+
+    private Reason? Replace(EntryName name, EntryHeader header, string[] varyNames, Draft draft, StagedFile staged, Entry? replaces, int folders)
+    {
         var top = folders > 0 ? default : Read(name.Top);
         var old = name.IsVariant ? Read(name) : top;
         if (old.Entry is { HeadOnly: false, IsInvalidated: false } newer && newer.Key == header.Key &&

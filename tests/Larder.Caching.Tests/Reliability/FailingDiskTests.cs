@@ -73,6 +73,21 @@ public sealed class FailingDiskTests
     }
 
     [Fact]
+    public async Task BodyThatFillsTheDiskInItsNewFolder_IsTakenBack()
+    {
+        await using var site = await StartAsync();
+        site.Origin.Serve("*", Medium[..8000], Hour);
+        await site.GetAsync("/first");
+        _disk.Touching = path => _disk.Ailment = path == site.DataPathOf("/a") ? Ailment.Full : _disk.Ailment;
+
+        AssertBody(Medium.AsMemory(0, 8000), await site.GetAsync("/a"));
+
+        Assert.Equal((Ailment.Full, site.DataPathOf("/first")), (_disk.Ailment, Assert.Single(site.Files("*.data"))));
+        _disk.Touching = null;
+        await AssertResumesAsync(site, "/a");
+    }
+
+    [Fact]
     public async Task WithoutADisk_AStalledReaderIsDropped_SoThatTheOthersFinish()
     {
         await using var site = await StartAsync();

@@ -21,7 +21,7 @@ internal sealed class FailingFiles : FileSystem
 
     public Ailment Ailment { get; set; }
 
-    /// <summary>Told each path that is about to be opened or examined.</summary>
+    /// <summary>Told each path that is about to be opened, created or examined.</summary>
     public Action<string>? Touching { get; set; }
 
     public override bool HasIdentity => _real.HasIdentity;
@@ -36,7 +36,7 @@ internal sealed class FailingFiles : FileSystem
 
     public override bool TryOpen(string path, bool mayBlock, out SafeFileHandle? file) => Unless(Ailment.NoDescriptors).TryOpen(Touch(path), mayBlock, out file);
 
-    public override SafeFileHandle? CreateNew(string path) => Unless(Ailment.ReadOnly, Ailment.NoDescriptors).CreateNew(path);
+    public override SafeFileHandle? CreateNew(string path) => Unless(Ailment.ReadOnly, Ailment.NoDescriptors).CreateNew(Touch(path));
 
     public override int Read(SafeFileHandle file, Span<byte> buffer, long offset, bool mayBlock) => Unless(Ailment.BadSectors).Read(file, buffer, offset, mayBlock);
 

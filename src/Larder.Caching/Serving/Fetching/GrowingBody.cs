@@ -137,7 +137,7 @@ internal sealed partial class GrowingBody : IOriginSink
             {
                 using (_draft)
                 {
-                    return TryDisk(() => _draft!.Append(_buffer.AsSpan(0, _count), isLast: true)) ? Commit(_draft!) : Reason.CacheUnavailable;
+                    return TryDisk(() => _draft!.Finish(_buffer.AsMemory(0, _count))) ? Commit(_draft!) : Reason.CacheUnavailable;
                 }
             });
         }

@@ -5,17 +5,13 @@ using System.Security.Cryptography.X509Certificates;
 namespace Larder.Bench;
 
 /// <summary>A cache that is running, with an empty folder of its own to begin with.</summary>
-internal sealed record Contender(string Name, Daemon Daemon, TempFolder Folder, string Url) : IAsyncDisposable
+internal sealed record Contender(string Name, Daemon Daemon, string Url) : IAsyncDisposable
 {
-    public async ValueTask DisposeAsync()
-    {
-        await Daemon.DisposeAsync();
-        Folder.Dispose();
-    }
+    public ValueTask DisposeAsync() => Daemon.DisposeAsync();
 }
 
 /// <summary>How each cache is set up: Larder as a user starts it, and the others tuned for one core.</summary>
-internal sealed class Contenders(string larder, Origin origin)
+internal sealed class Contenders(string larder, Origin origin) : IDisposable
 {
     public const string Larder = "larder", Reference = "nginx";
 
@@ -24,6 +20,9 @@ internal sealed class Contenders(string larder, Origin origin)
 
     private const int Core = 0;
     private const string Modules = "/usr/lib/apache2/modules";
+
+    // Removed only at the end: for a minute after files are deleted, ext4 is slow to make new ones.
+    private readonly List<TempFolder> _folders = [];
 
     public static string[] Names { get; } = [Larder, Reference, "apache", "varnish", "trafficserver"];
 
@@ -45,6 +44,7 @@ internal sealed class Contenders(string larder, Origin origin)
     public async Task<Contender> StartAsync(string name, Protocol protocol, string? cacheRoot = null)
     {
         var (folder, port) = (new TempFolder(), ChildProcess.FreePort());
+        _folders.Add(folder);
         var cache = Directory.CreateDirectory(cacheRoot ?? folder["cache"]).FullName;
         await ChildProcess.RunAsync("chmod", "777", cache);
         if (protocol != Protocol.Plain)
@@ -63,8 +63,10 @@ internal sealed class Contenders(string larder, Origin origin)
             "varnish" => Daemon.OnCore(Core, Outside.Program("varnishd"), "-F", "-j", "none", "-T", "none", "-n", cache, "-a", $"127.0.0.1:{port}", "-b", $"127.0.0.1:{origin.Port}", "-s", "malloc,4G"),
             _ => TrafficServer(folder, cache, port),
         };
-        return new(name, await Daemon.StartAsync(start, port), folder, $"{(protocol == Protocol.Plain ? "http" : "https")}://127.0.0.1:{port}");
+        return new(name, await Daemon.StartAsync(start, port), $"{(protocol == Protocol.Plain ? "http" : "https")}://127.0.0.1:{port}");
     }
+
+    public void Dispose() => _folders.ForEach(folder => folder.Dispose());
 
     private async Task<ProcessStartInfo> LarderAsync(TempFolder folder, string cache, int port, string? directives)
     {

@@ -14,7 +14,7 @@ command.SetAction(async (line, _) =>
     var chosen = known.Where(load => line.GetValue(loads)!.Contains(load.Name)).ToList();
     using var clients = new Clients();
     await using var origin = await Origin.StartAsync([.. chosen, Load.Hot1K, Stalls.Waiting]);
-    var contenders = new Contenders(Path.GetFullPath(line.GetValue(larder)!), origin);
+    using var contenders = new Contenders(Path.GetFullPath(line.GetValue(larder)!), origin);
     var race = new Race(contenders, origin, clients, line.GetValue(rounds), line.GetValue(seconds));
     var figures = new List<Figures>();
     foreach (var load in chosen)

@@ -29,7 +29,8 @@ internal sealed class HeaderCache
         {
             if (capacity != _capacity)
             {
-                (_capacity, _bytes, _slots) = (capacity, 0, []);
+                _capacity = capacity;
+                Clear();
             }
         }
     }

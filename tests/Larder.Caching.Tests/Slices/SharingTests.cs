@@ -30,15 +30,7 @@ public sealed class SharingTests
     {
         await using var site = await StartAsync();
         await site.ExpectAsync(Film, 0, 1);
-        var gate = new Gate();
-        site.Origin.Map(Target, async context =>
-        {
-            var asked = context.RangeIn(Film);
-            context.Claim(asked, Film.Length, asked.Length);
-            await context.WriteAsync(Film, asked.Start, asked.Start + 10);
-            await gate.PassAsync();
-            await context.WriteAsync(Film, asked.Start + 10, asked.End);
-        });
+        var gate = HoldAfterTenBytes(site);
         var first = await site.OpenAsync("GET", Target, "Range: bytes=20000-59999");
 
         var others = Enumerable.Range(0, Clients).Select(i => site.ExpectAsync(Film, 30_000 + (i * 2_000), 60_000)).ToArray();
@@ -55,15 +47,7 @@ public sealed class SharingTests
     {
         await using var site = await StartAsync();
         await site.ExpectAsync(Film, 0, 1);
-        var gate = new Gate();
-        site.Origin.Map(Target, async context =>
-        {
-            var asked = context.RangeIn(Film);
-            context.Claim(asked, Film.Length, asked.Length);
-            await context.WriteAsync(Film, asked.Start, asked.Start + 10);
-            await gate.PassAsync();
-            await context.WriteAsync(Film, asked.Start + 10, asked.End);
-        });
+        var gate = HoldAfterTenBytes(site);
         using var first = await site.OpenAsync("GET", Target, "Range: bytes=20000-39999");
         var second = site.ExpectAsync(Remake, 30_000, 31_000);
         await Loopback.UntilAsync(() => site.Cache.SliceRuns.Count().Waiting == 1);
@@ -293,6 +277,20 @@ public sealed class SharingTests
         var site = await StartAsync(Mebibyte, options => options.LockMaxAge = TimeSpan.FromSeconds(0.5));
         site.Origin.Serve(Target, Epic, "Cache-Control: max-age=86400", V1);
         return site;
+    }
+
+    private static Gate HoldAfterTenBytes(TestSite site)
+    {
+        var gate = new Gate();
+        site.Origin.Map(Target, async context =>
+        {
+            var asked = context.RangeIn(Film);
+            context.Claim(asked, Film.Length, asked.Length);
+            await context.WriteAsync(Film, asked.Start, asked.Start + 10);
+            await gate.PassAsync();
+            await context.WriteAsync(Film, asked.Start + 10, asked.End);
+        });
+        return gate;
     }
 
     private static Gate Hold(TestSite site)

@@ -4,7 +4,9 @@ using Larder.Cli.Commands.Caches;
 using Larder.Cli.Commands.Cleaning;
 using Larder.Cli.Commands.Describing;
 using Larder.Cli.Commands.Explaining;
+using Larder.Server;
 
+BufferPool.Enlarge();
 if (CleanCommand.TryRun(args) is { } code)
 {
     return code;

@@ -1,3 +1,5 @@
+using Larder.Native;
+
 namespace Larder.Server;
 
 /// <summary>
@@ -38,6 +40,11 @@ internal static class FixedThreads
             }
 
             started.Wait();
+            if (Libc.IsSupported)
+            {
+                // Kestrel hands each new connection and each HTTP/2 stream to the pool. On a busy core they then come in batches.
+                Libc.PreemptNobody();
+            }
         }
     }
 }

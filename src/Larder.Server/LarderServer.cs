@@ -33,7 +33,7 @@ internal sealed class LarderServer : IAsyncDisposable
         _source = source;
         _certificates = new(_files);
         Logs = new(_files);
-        Engine = new(TimeProvider.System, Logs, new() { InlineScheduling = true });
+        Engine = new(TimeProvider.System, Logs, new() { InlineScheduling = true, OwnsProcess = true });
     }
 
     /// <summary>Changes a sound configuration before it is started.</summary>
@@ -76,7 +76,7 @@ internal sealed class LarderServer : IAsyncDisposable
             return false;
         }
 
-        _web = WebServer.ForSites(config, Listeners, Logs, () => Routes);
+        _web = WebServer.ForSites(config, Listeners, Logs, () => Routes, Engine.YieldDescriptors);
         _sites = new(_web.Services, Logs, _certificates);
         var routes = _sites.Build(config, Listeners, problems);
         var errorLog = _sites.ErrorLogOf(config.Main, problems);

@@ -159,7 +159,7 @@ internal sealed class TestSite : IAsyncDisposable
 
     private async Task StartCacheAsync()
     {
-        Engine = new(Clock, Log, new() { PortableFiles = _shape.PortableFiles, InlineScheduling = _shape.Inline, Files = _shape.Files, DiskPatience = _shape.DiskPatience });
+        Engine = new(Clock, Log, new() { PortableFiles = _shape.PortableFiles, InlineScheduling = _shape.Inline, OwnsProcess = _shape.Inline, Files = _shape.Files, DiskPatience = _shape.DiskPatience });
         Cache = Engine.Open(Options);
         var (engine, scope) = (Engine, new CacheScope(Cache, Options, ServerIdentity.Anonymous, _shape.InProcess ? ApplicationOrigin.Of : OriginOf)
         {

@@ -5,9 +5,9 @@ namespace Larder.Native;
 /// <summary>The Linux system calls that .NET does not offer, or offers only with an advisory lock and exceptions for missing files.</summary>
 internal static unsafe partial class Libc
 {
-    public const int EPERM = 1, ENOENT = 2, EINTR = 4, EAGAIN = 11, EEXIST = 17, ENOTDIR = 20, EINVAL = 22, ENFILE = 23, EMFILE = 24, ENOSYS = 38, EOPNOTSUPP = 95;
+    public const int EPERM = 1, ENOENT = 2, EINTR = 4, EAGAIN = 11, EEXIST = 17, ENOTDIR = 20, EISDIR = 21, EINVAL = 22, ENFILE = 23, EMFILE = 24, ENOSYS = 38, EOPNOTSUPP = 95;
     public const int ReadWrite = 2, Create = 0x40, Exclusive = 0x80, NonBlocking = 0x800, NoAccessTime = 0x40000, CloseOnExec = 0x80000;
-    public const int CurrentFolder = -100, SymlinkNoFollow = 0x100, EmptyPath = 0x1000, BasicStats = 0x7FF;
+    public const int CurrentFolder = -100, SymlinkNoFollow = 0x100, SymlinkFollow = 0x400, EmptyPath = 0x1000, BasicStats = 0x7FF;
     public const int LockShared = 1, LockExclusive = 2, LockNoWait = 4;
     public const int ReadNoWait = 8;
 
@@ -20,6 +20,9 @@ internal static unsafe partial class Libc
         NativeLibrary.TryGetExport(NativeLibrary.GetMainProgramHandle(), "statx", out _);
 
     public static int NoFollow { get; } = RuntimeInformation.ProcessArchitecture == Architecture.Arm64 ? 0x8000 : 0x20000;
+
+    /// <summary>O_TMPFILE, which includes O_DIRECTORY.</summary>
+    public static int Nameless { get; } = 0x400000 | (RuntimeInformation.ProcessArchitecture == Architecture.Arm64 ? 0x4000 : 0x10000);
 
     public static int Error => Marshal.GetLastPInvokeError();
 
@@ -76,6 +79,9 @@ internal static unsafe partial class Libc
 
     [LibraryImport(Library, EntryPoint = "rename", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
     public static partial int Rename(string from, string to);
+
+    [LibraryImport(Library, EntryPoint = "linkat", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
+    public static partial int Link(int fromFolder, string from, int toFolder, string to, int flags);
 
     [LibraryImport(Library, EntryPoint = "unlink", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
     public static partial int Unlink(string path);

@@ -8,20 +8,21 @@ internal readonly record struct Field(string Name, StringValues Values);
 /// <summary>Header fields in their order of arrival. Names keep their case and are compared without it.</summary>
 internal sealed class Fields
 {
-    private readonly List<Field> _items;
+    // Not a list, which would be one more object to fetch from memory on a hit.
+    private Field[] _items;
 
-    public Fields(int capacity = 0) => _items = new(capacity);
+    public Fields(int capacity = 0) => _items = capacity == 0 ? [] : new Field[capacity];
 
     public Fields(IEnumerable<KeyValuePair<string, StringValues>> headers)
         : this(8)
     {
         foreach (var (name, values) in headers)
         {
-            _items.Add(new(name, values));
+            Add(new(name, values));
         }
     }
 
-    public int Count => _items.Count;
+    public int Count { get; private set; }
 
     /// <summary>The lines of a field; none if it is absent. Setting none removes it.</summary>
     public StringValues this[string name]
@@ -32,7 +33,8 @@ internal sealed class Fields
             var at = IndexOf(name);
             if (at >= 0 && value.Count == 0)
             {
-                _items.RemoveAt(at);
+                _items.AsSpan((at + 1)..Count).CopyTo(_items.AsSpan(at));
+                _items[--Count] = default;
             }
             else if (at >= 0)
             {
@@ -40,7 +42,7 @@ internal sealed class Fields
             }
             else if (value.Count > 0)
             {
-                _items.Add(new(name, value));
+                Add(new(name, value));
             }
         }
     }
@@ -57,7 +59,7 @@ internal sealed class Fields
         var at = IndexOf(name);
         if (at < 0)
         {
-            _items.Add(new(name, value));
+            Add(new(name, value));
         }
         else
         {
@@ -69,16 +71,26 @@ internal sealed class Fields
 
     public Fields Clone()
     {
-        var copy = new Fields(Count + 2);
-        copy._items.AddRange(_items);
+        var copy = new Fields(Count + 2) { Count = Count };
+        _items.AsSpan(0, Count).CopyTo(copy._items);
         return copy;
     }
 
-    public List<Field>.Enumerator GetEnumerator() => _items.GetEnumerator();
+    public ArraySegment<Field>.Enumerator GetEnumerator() => new ArraySegment<Field>(_items, 0, Count).GetEnumerator();
+
+    private void Add(Field field)
+    {
+        if (Count == _items.Length)
+        {
+            Array.Resize(ref _items, Math.Max(1, 2 * Count));
+        }
+
+        _items[Count++] = field;
+    }
 
     private int IndexOf(string name)
     {
-        for (var i = 0; i < _items.Count; i++)
+        for (var i = 0; i < Count; i++)
         {
             if (SameName(_items[i].Name, name))
             {

@@ -19,6 +19,8 @@ internal readonly record struct ReplyPlan(int Status, long? Total, ByteRange[] R
     private static readonly string[] OfTheRepresentation =
         [HeaderNames.ContentType, HeaderNames.ContentLength, HeaderNames.ContentEncoding, HeaderNames.ContentLanguage, HeaderNames.ContentRange, HeaderNames.ContentMD5, "Content-Digest"];
 
+    public static ReplyPlan NotModified { get; } = new(StatusCodes.Status304NotModified, null, []) { IsCut = true };
+
     private string? Boundary { get; init; }
 
     private string? ContentType { get; init; }
@@ -40,7 +42,7 @@ internal readonly record struct ReplyPlan(int Status, long? Total, ByteRange[] R
     {
         if (Validators.IsNotModified(request, head.Status, head.Fields, now, stored: head.Freshness is not null))
         {
-            return new(StatusCodes.Status304NotModified, null, []) { IsCut = true };
+            return NotModified;
         }
 
         if (isHead)

@@ -10,12 +10,20 @@ internal static class Vary
 {
     private const int MaxMembers = 32, MaxListLength = 512;
 
+    /// <summary>By far the commonest, so its entries share one array.</summary>
+    private static readonly string[] CodingAlone = [AcceptedCodings.Field];
+
     /// <summary>The names in Vary, lower-cased and sorted; null if no request can match, as with <c>*</c>.</summary>
     public static string[]? Names(StringValues lines)
     {
         if (lines.Count == 0)
         {
             return [];
+        }
+
+        if (lines is [{ } only] && Fields.SameName(only, HeaderNames.AcceptEncoding))
+        {
+            return CodingAlone;
         }
 
         var names = new List<string>();
@@ -83,7 +91,7 @@ internal static class Vary
     {
         foreach (var name in names)
         {
-            if (name != except && !Spells(request[name], FieldSyntax.Join(selected[name])))
+            if (name != except && !Spells(names == CodingAlone ? request.AcceptEncoding : request[name], FieldSyntax.Join(selected[name])))
             {
                 return false;
             }

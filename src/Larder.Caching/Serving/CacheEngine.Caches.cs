@@ -2,6 +2,7 @@ using Larder.Fetching;
 using Larder.Storage;
 using Larder.Storage.Files;
 using Larder.Storage.Format;
+using Larder.Storage.Memory;
 using Microsoft.Extensions.Logging;
 
 namespace Larder.Serving;
@@ -40,6 +41,7 @@ internal sealed partial class CacheEngine
             {
                 var logger = logs.CreateLogger("Larder.Storage");
                 cache = new(OpenStore(layout, lack => LogLack(logger, layout.Root, lack)), Background) { Traffic = Telemetry.Traffic, OpenCaches = () => Caches };
+                cache.Store.Memory.Use(settings.OwnsProcess ? FileWatches.TryOpen(layout.Root, cache.Store.Files) : null);
                 cache.EvictionManager.IndexScans.IsServed = other => Array.Exists(_caches, open => open.Store.Layout == other);
                 _caches = [.. _caches, cache];
                 Telemetry.Watch(() => Caches.Select(each => each.ReadFigures()));
@@ -48,6 +50,7 @@ internal sealed partial class CacheEngine
             }
 
             cache.Configure(options);
+            ShareDescriptors(isGenerous: settings.OwnsProcess);
             return cache;
         }
     }
@@ -65,6 +68,9 @@ internal sealed partial class CacheEngine
             }
         }
     }
+
+    /// <summary>Has the memory tiers do with a modest share of the open files, until the next reload.</summary>
+    public void YieldDescriptors() => ShareDescriptors(isGenerous: false);
 
     /// <summary>Makes every cache, open or yet to be, part of a fleet; null leaves the fleet.</summary>
     public void UseRelay(IPurgeRelay? relay)
@@ -88,6 +94,16 @@ internal sealed partial class CacheEngine
 
     [LoggerMessage(30, LogLevel.Warning, "The cache in {Root} works without a fast path: {Lack}.", EventName = "FastPathOff")]
     private static partial void LogLack(ILogger logger, string root, string lack);
+
+    private void ShareDescriptors(bool isGenerous)
+    {
+        var caches = _caches;
+        foreach (var store in caches.Select(cache => cache.Store))
+        {
+            var limit = store.Files.OpenFileLimit;
+            store.Memory.LimitFiles(isGenerous ? DescriptorShare.Generous(limit, caches.Length) : DescriptorShare.Modest(limit));
+        }
+    }
 
     private Store OpenStore(Layout layout, Action<string>? lacking)
     {

@@ -59,12 +59,13 @@ internal sealed partial class CacheEngine(TimeProvider clock, ILoggerFactory log
         {
             request = scope.RequestOf(context, key.ToString(), target, terms, now);
             version = store.Fence.VersionOf(request.Name);
-            found = store.Finder.FindAtOnce(request.Key, request.Name, headers, now);
+            found = scope.Cache.HitForMiss.Of(request).HasFlag(MissHint.Unstorable)
+                ? store.Finder.FindUnlikely(request.Key, request.Name, headers, now)
+                : store.Finder.FindAtOnce(request.Key, request.Name, headers, now);
         }
 
-        if (found?.Entry is { Bytes.Length: var length } entry && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
+        if (found?.Entry is { } entry && QuickHit.TrySend(context, scope, entry, terms, now, out var sent))
         {
-            Telemetry.Traffic.CountHit(length);
             return sent;
         }
 

@@ -54,6 +54,9 @@ internal sealed class BodyFile : SharedFile
         return state == BodyState.WouldBlock ? new(BeginOnDiskThreadAsync(piece)) : new(state);
     }
 
+    /// <summary>Whether <see cref="BeginAsync"/> would find the whole of it sound, without waiting.</summary>
+    public bool IsReadyAtOnce() => CheckAtOnce(new(0, Length), Comparison.Everything) == BodyState.Sound;
+
     /// <summary>Makes sure that a piece is sound and in memory, so that sending it will not wait for the disk.</summary>
     public ValueTask<BodyState> PrepareAsync(ByteRange piece) => CheckAsync(piece, Comparison.None);
 

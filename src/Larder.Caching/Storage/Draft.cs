@@ -1,3 +1,4 @@
+using System.Diagnostics.CodeAnalysis;
 using System.Globalization;
 using System.IO.Hashing;
 using System.Numerics;
@@ -139,10 +140,12 @@ internal sealed class Draft : IDisposable
         _whole = default;
     }
 
+    public bool IsAt([NotNullWhen(true)] string? place) => place is not null && _path == place;
+
     /// <summary>Removes it from its place, if it was written there and its commit did not follow.</summary>
     public void Withdraw(string? place)
     {
-        if (place is not null && _path == place)
+        if (IsAt(place))
         {
             _path = null;
             _store.DeleteDraftFile(place);

@@ -1,6 +1,4 @@
 using System.Diagnostics.CodeAnalysis;
-using System.IO.Hashing;
-using Larder.Native;
 using Larder.Rules;
 using Larder.Storage.Files;
 using Larder.Storage.Format;
@@ -8,7 +6,6 @@ using Larder.Storage.Memory;
 using Microsoft.AspNetCore.Http;
 using Microsoft.Extensions.Primitives;
 using Microsoft.Net.Http.Headers;
-using Microsoft.Win32.SafeHandles;
 
 namespace Larder.Storage;
 
@@ -19,7 +16,7 @@ namespace Larder.Storage;
 internal readonly record struct Found(Entry? Entry, Reason Miss = Reason.NotCached, string[]? VaryNames = null);
 
 /// <summary>Finds the entry for a request, and makes sure that its header and body belong together.</summary>
-internal sealed class EntryFinder(Store store)
+internal sealed partial class EntryFinder(Store store)
 {
     /// <summary>Looks in memory, then in files that the kernel has in memory, and only then on a disk thread.</summary>
     public ValueTask<Found> FindAsync(string key, EntryName name, IHeaderDictionary request, long now) =>
@@ -29,6 +26,24 @@ internal sealed class EntryFinder(Store store)
 
     /// <summary>Looks in files that the kernel has in memory; null if the answer needs the disk.</summary>
     public Found? FindAtOnce(string key, EntryName name, IHeaderDictionary request, long now) => Run(new(key, name, request, now, MayBlock: false));
+
+    /// <summary>Likewise for a URL whose responses are not being stored. That it has nothing is believed for as long as a kept entry would be.</summary>
+    public Found? FindUnlikely(string key, EntryName name, IHeaderDictionary request, long now)
+    {
+        var version = store.Fence.VersionOf(name);
+        if (store.Memory.Absences.Covers(name, version, now))
+        {
+            return new Found(null);
+        }
+
+        var found = FindAtOnce(key, name, request, now);
+        if (found is { Entry: null, Miss: Reason.NotCached, VaryNames: null })
+        {
+            store.Memory.Absences.Note(name, version, now);
+        }
+
+        return found;
+    }
 
     /// <summary>Looks in the files, on a disk thread. A disk that does not answer has nothing.</summary>
     public Task<Found> FindOnDiskAsync(string key, EntryName name, IHeaderDictionary request, long now) =>
@@ -60,10 +75,11 @@ internal sealed class EntryFinder(Store store)
     /// <summary>Null if the answer needs a more patient search.</summary>
     private Found? Run(Search search)
     {
-        search = search with { Version = store.Fence.VersionOf(search.Name), Known = store.Memory.Peek(search.Key, search.Request) };
         Found? found;
         try
         {
+            store.Memory.CatchUp(search.Now);
+            search = search with { Version = store.Fence.VersionOf(search.Name), Known = store.Memory.Peek(search.Key, search.Request) };
             found = search is { Known: { } kept, MayBlock: false } ? Confirm(search, kept) : LoadUrl(search);
         }
         catch (Exception error) when (FileSystem.IsFailure(error))
@@ -90,25 +106,6 @@ internal sealed class EntryFinder(Store store)
 
         return found;
     }
-
-    /// <summary>Finds a kept entry again, without opening its files if they have not been touched since they were last read.</summary>
-    private Found? Confirm(in Search search, MemoryTier.Kept kept)
-    {
-        var entry = kept.Entry;
-        var marks = FileMarks.Of(store, entry, FileMarks.IsLately(kept.CheckedAt, search.Now));
-        if (marks != FileMarks.Unknown && marks == kept.Marks && IsStillWanted(entry) && entry.TryShare())
-        {
-            kept.CheckedAt = search.Now;
-            return new(entry);
-        }
-
-        // The marks are from before the files are read, so any later write shows in them.
-        var found = LoadUrl(search);
-        kept.Marks = found?.Entry == entry ? marks : FileMarks.Unknown;
-        return found;
-    }
-
-    private bool IsStillWanted(Entry entry) => store.Index?.IsPurged(entry.Header) != true && !store.Tombstones.Covers(entry.Name, entry.Header);
 
     private Found? LoadUrl(in Search search)
     {
@@ -169,7 +166,7 @@ internal sealed class EntryFinder(Store store)
     private bool Answers(in Search search, EntryName name, EntryHeader header, [NotNullWhen(true)] out string[]? varyNames, out Reason miss)
     {
         varyNames = null;
-        if (header.Key != search.Key || store.Index?.IsPurged(header) == true)
+        if (header.Key != search.Key || IsPurged(header))
         {
             miss = Reason.NotCached;
             return false;
@@ -186,191 +183,7 @@ internal sealed class EntryFinder(Store store)
         return varyNames is not null;
     }
 
-    private static bool HasChecksum(ReadOnlySpan<byte> body, EntryHeader header) =>
-        header.Trailer?.Body.Blocks is not [var checksum] || XxHash3.HashToUInt64(body) == checksum;
-
-    /// <summary>The entry, without opening its header file, if that has not changed and the body is the same byte for byte.</summary>
-    private Entry? LoadCopy(in Search search, HeaderCache.Copy copy)
-    {
-        var name = copy.Name;
-        var file = HeaderFile.Parse(copy.Bytes);
-        if (file.Entry is not { Trailer.Body: { Blocks.Length: 1, Length: var length } } header || !Answers(search, name, header, out var varyNames, out _))
-        {
-            return null;
-        }
-
-        // One that has earned room in the memory tier is left to be loaded from its files.
-        var entry = new Entry(name, file, varyNames);
-        if (store.Memory.Admits(entry, length))
-        {
-            entry.Dispose();
-            return null;
-        }
-
-        var isRead = entry.TryReadBody(store.Files, store.Layout.DataOf(name), (int)length);
-        if (isRead && HasChecksum(entry.Bytes.Span, header) && IsCurrent(search, copy))
-        {
-            return entry;
-        }
-
-        entry.Dispose();
-        return null;
-    }
-
-    private bool IsCurrent(in Search search, HeaderCache.Copy copy)
-    {
-        if (copy.Version == search.Version && MemoryTier.IsTrusted(copy.CheckedAt, search.Now))
-        {
-            return true;
-        }
-
-        if (!copy.IsOf(store.Files.StatAtOnce(store.Layout.HeaderOf(copy.Name), FileMarks.IsLately(copy.CheckedAt, search.Now))))
-        {
-            return false;
-        }
-
-        copy.CheckedAt = search.Now;
-        copy.Version = search.Version;
-        return true;
-    }
-
-    private Found? Load(in Search search, EntryName name)
-    {
-        if (!search.MayBlock && store.Memory.Headers.Find(name) is { } copy)
-        {
-            if (LoadCopy(search, copy) is { } entry)
-            {
-                return new(entry);
-            }
-
-            store.Memory.Headers.Forget(copy);
-        }
-
-        if (!store.Files.TryOpen(store.Layout.HeaderOf(name), search.MayBlock, out var headerFile))
-        {
-            return null;
-        }
-
-        using (headerFile)
-        {
-            var file = headerFile is null ? default : HeaderFile.Read(store.Files, headerFile, search.MayBlock, search.Known?.Entry.Source ?? default);
-            return file switch
-            {
-                { Kind: HeaderKind.WouldBlock } => null,
-                { Kind: HeaderKind.Damaged } => Damaged(search, name, file),
-                { Index: { } index } when !name.IsVariant => new(null, Reason.OtherVariant, index.Names),
-                { Entry: { } header } => Answers(search, name, header, out var varyNames, out var miss)
-                    ? LoadEntry(search, name, file, varyNames, headerFile!)
-                    : new(null, miss),
-                _ => new(null),
-            };
-        }
-    }
-
-    private Found? LoadEntry(in Search search, EntryName name, in HeaderFile file, string[] varyNames, SafeFileHandle headerFile)
-    {
-        var header = file.Entry!;
-        SafeFileHandle? data = null;
-        if (header.HasBody && !store.Files.TryOpen(store.Layout.DataOf(name), search.MayBlock, out data))
-        {
-            return null;
-        }
-
-        try
-        {
-            var stamp = data is null ? default : store.Files.Stat(data);
-            if (header.HasBody && (data is null || !Belongs(header, stamp, headerFile)))
-            {
-                return null;
-            }
-
-            if (search.Known is { } kept && IsUnchanged(kept.Entry, header, stamp) && kept.Entry.TryShare())
-            {
-                kept.CheckedAt = search.Now;
-                return new(kept.Entry);
-            }
-
-            if (!header.HeadOnly && (header.Trailer?.Body.Length ?? StatedLength(header) ?? stamp.Length) != stamp.Length)
-            {
-                return Damaged(search, name, file);
-            }
-
-            var entry = new Entry(name, file, varyNames);
-            var keep = (stamp.Length <= Entry.SmallBody || stamp.IsSettled) && store.Memory.Admits(entry, stamp.Length);
-            if (stamp.Length > Entry.SmallBody)
-            {
-                entry.SetBody(new(store, data!, stamp, header.Trailer?.Body));
-                data = null;
-            }
-            else if (data is not null)
-            {
-                var state = ReadSmallBody(entry, data, stamp, keep, search.MayBlock);
-                if (state != BodyState.Sound)
-                {
-                    entry.Dispose();
-                    return state == BodyState.Damaged ? Damaged(search, name, file) : null;
-                }
-            }
-
-            if (keep)
-            {
-                store.Memory.Add(entry, search.Request, search.Version, search.Now);
-            }
-            else if (!search.MayBlock && !entry.Bytes.IsEmpty && header.Trailer is not null)
-            {
-                store.Memory.AddHeader(entry, headerFile, store.Files);
-            }
-
-            return new(entry);
-        }
-        finally
-        {
-            data?.Dispose();
-        }
-    }
-
-    private static bool IsUnchanged(Entry known, EntryHeader header, in FileStamp body) =>
-        ReferenceEquals(known.Header, header) && known.BodyStamp with { Allocated = body.Allocated } == body;
-
-    private static long? StatedLength(EntryHeader header) => header.Status == 204 ? 0 : StoredFields.LengthOf(header.Response);
-
-    /// <summary>Whether an open body is the one that the header was written for.</summary>
-    private bool Belongs(EntryHeader header, in FileStamp body, SafeFileHandle headerFile)
-    {
-        if (!body.IsFile || (store.Files.HasIdentity ? !body.Id.IsSameInFolder(header.Body) : header.Trailer is null))
-        {
-            return false;
-        }
-
-        if (header.Trailer is not null && body.Length <= Entry.SmallBody)
-        {
-            return true; // Its checksum is about to say.
-        }
-
-        // Inode numbers are reused at once. The header must still be current, and without checksums, no older than the body.
-        var stamp = store.Files.Stat(headerFile);
-        return stamp.IsLinked && (header.Trailer is not null || body.Modified <= stamp.Modified);
-    }
-
-    private BodyState ReadSmallBody(Entry entry, SafeFileHandle data, in FileStamp stamp, bool keep, bool mayBlock)
-    {
-        var bytes = entry.AllocateBody(stamp, keep);
-        var count = store.Files.ReadFully(data, bytes, 0, mayBlock);
-        return count == FileSystem.WouldBlock ? BodyState.WouldBlock
-            : count == bytes.Length && HasChecksum(bytes, entry.Header) ? BodyState.Sound
-            : BodyState.Damaged;
-    }
-
-    private Found? Damaged(in Search search, EntryName name, in HeaderFile file)
-    {
-        if (!search.IsFinal)
-        {
-            return null;
-        }
-
-        store.Remover.RemoveDamaged(name, file.Signature);
-        return new(null, Reason.Damaged);
-    }
+    private bool IsPurged(EntryHeader header) => store.Index?.IsPurged(header) == true;
 
     private readonly record struct Search(string Key, EntryName Name, IHeaderDictionary Request, long Now, bool MayBlock)
     {
@@ -383,6 +196,6 @@ internal sealed class EntryFinder(Store store)
         public VariantSelector? Selector { get; init; }
 
         /// <summary>What the memory tier has for the request, to be kept if the files still say the same.</summary>
-        public MemoryTier.Kept? Known { get; init; }
+        public Kept? Known { get; init; }
     }
 }

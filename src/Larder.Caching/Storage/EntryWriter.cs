@@ -111,8 +111,21 @@ internal sealed class EntryWriter(Store store)
         {
             draft.WriteWhole(place);
             header = draft.Seal(header);
-            using var staged = Stage(EntryFormat.Write(header));
-            return staged.Length > Limits.HeaderFile ? Reason.HeadersTooLarge : Replace(name, header, varyNames, draft, staged, replaces, folders);
+            var bytes = EntryFormat.Write(header);
+            if (bytes.Length > Limits.HeaderFile)
+            {
+                return Reason.HeadersTooLarge;
+            }
+
+            // A draft costs three searches of the root, which has thousands of names.
+            if (draft.IsAt(place) && store.HasDraftedLately && store.Files.TryCreateWhole(store.Layout.HeaderOf(name), bytes.Span))
+            {
+                Announce(name, header, bytes.Length, draft, folders + draft.MoveTo(place));
+                return null;
+            }
+
+            using var staged = Stage(bytes);
+            return Replace(name, header, varyNames, draft, staged, replaces, folders);
         }
         finally
         {
@@ -174,9 +187,14 @@ internal sealed class EntryWriter(Store store)
             store.Remover.DeleteSlices(old.Entry.Key, slicing);
         }
 
-        store.Index?.Stored(name, header, staged.Length, draft.Length, folders, draft.HandOver());
-        store.Health.WriteSucceeded();
+        Announce(name, header, staged.Length, draft, folders);
         return null;
+    }
+
+    private void Announce(EntryName name, EntryHeader header, int headerLength, Draft draft, int folders)
+    {
+        store.Index?.Stored(name, header, headerLength, draft.Length, folders, draft.HandOver());
+        store.Health.WriteSucceeded();
     }
 
     // htcacheclean removes an expired index and strands its variants, so the index lasts as long as the longest of them.

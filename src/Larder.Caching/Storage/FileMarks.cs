@@ -1,6 +1,7 @@
 using System.IO.Hashing;
 using System.Runtime.InteropServices;
 using Larder.Rules;
+using Larder.Storage.Format;
 
 namespace Larder.Storage;
 
@@ -15,26 +16,21 @@ internal static class FileMarks
     /// <summary>Whether the kernel can be relied on to have kept a name that was last looked up at this time.</summary>
     public static bool IsLately(long checkedAt, long now) => (ulong)(now - checkedAt) < Lately;
 
+    public static string[] PathsOf(Entry entry, Layout layout) => (entry.Name.IsVariant, entry.Header.HasBody) switch
+    {
+        (true, true) => [layout.HeaderOf(entry.Name.Top), layout.HeaderOf(entry.Name), layout.DataOf(entry.Name)],
+        (true, false) => [layout.HeaderOf(entry.Name.Top), layout.HeaderOf(entry.Name)],
+        (false, true) => [layout.HeaderOf(entry.Name), layout.DataOf(entry.Name)],
+        (false, false) => [layout.HeaderOf(entry.Name)],
+    };
+
     /// <summary><see cref="Unknown"/> if a file is missing, would need the disk, or could still change without showing it.</summary>
     public static ulong Of(Store store, Entry entry, bool wereUsedLately)
     {
-        var name = entry.Name;
-        var layout = store.Layout;
-        ReadOnlySpan<string?> paths =
-        [
-            name.IsVariant ? layout.HeaderOf(name.Top) : null,
-            layout.HeaderOf(name),
-            entry.Header.HasBody ? layout.DataOf(name) : null,
-        ];
         Span<long> marks = stackalloc long[PerFile * MostFiles];
         var count = 0;
-        foreach (var path in paths)
+        foreach (var path in PathsOf(entry, store.Layout))
         {
-            if (path is null)
-            {
-                continue;
-            }
-
             if (store.Files.StatAtOnce(path, wereUsedLately) is not { IsSettled: true } stamp)
             {
                 return Unknown;

@@ -11,12 +11,13 @@ namespace Larder.Storage;
 /// <summary>One cache folder: the parts that find, write and remove its entries, and what they share.</summary>
 internal sealed class Store : IDisposable
 {
-    private const int MaxKeptFiles = 16384, Attempts = 8;
+    private const int Attempts = 8, LatelyMilliseconds = 100;
 
     private static readonly TimeSpan FileIdleTime = TimeSpan.FromSeconds(30);
 
     private readonly ITimer _idleTimer;
     private int _drafts;
+    private long _draftedAt;
     private bool _needsFolders;
 
     /// <summary>Touches nothing on disk. The memory tier holds nothing until it is given a size.</summary>
@@ -27,7 +28,7 @@ internal sealed class Store : IDisposable
         Disk = disk;
         Clock = clock;
         Health = new(layout.Root, clock, logger);
-        Memory = new(Fence, Math.Min(MaxKeptFiles, files.OpenFileLimit / 8));
+        Memory = new(Fence, DescriptorShare.Modest(files.OpenFileLimit));
         Finder = new(this);
         Writer = new(this);
         Remover = new(this);
@@ -66,6 +67,9 @@ internal sealed class Store : IDisposable
     public int OpenDrafts => _drafts;
 
     public bool AcceptsWrites => Health.AcceptsWrites && !Disk.IsHung && !Root.IsUnmounted && !Fence.IsClosed;
+
+    /// <summary>Whether the root's own time shows that the cache is being written, which is all that <c>htcacheclean -i</c> looks at.</summary>
+    public bool HasDraftedLately => Environment.TickCount64 - _draftedAt < LatelyMilliseconds;
 
     /// <summary>Creates the folder if it is missing, and throws unless files can be made in it.</summary>
     public void Probe()
@@ -140,6 +144,7 @@ internal sealed class Store : IDisposable
             path = Layout.NewDraftPath();
             if (Files.CreateNew(path) is { } file)
             {
+                _draftedAt = Environment.TickCount64;
                 return file;
             }
 
@@ -220,7 +225,7 @@ internal sealed class Store : IDisposable
     {
         Fence.Close();
         _idleTimer.Dispose();
-        Memory.Resize(0);
+        Memory.Close();
     }
 
     private void ReportHang()

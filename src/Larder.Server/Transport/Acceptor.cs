@@ -28,6 +28,8 @@ internal sealed partial class Acceptor(Func<EndPoint, IListenQueue> queueAt, ILo
 
     private Task Ready { get; init; } = Task.CompletedTask;
 
+    private Action? FreeDescriptors { get; init; }
+
     /// <summary>
     /// The transport of <c>larder serve</c>. Requests run on the thread that polls their sockets, with no pipe in between and no
     /// read that finds nothing. It suits only a server in which nothing blocks.
@@ -35,12 +37,13 @@ internal sealed partial class Acceptor(Func<EndPoint, IListenQueue> queueAt, ILo
     /// <param name="socketAt">Gives the socket that is listening at an address.</param>
     /// <param name="timeout">How long a connection waits for its client to make room.</param>
     /// <param name="logger">Is told of a shortage.</param>
-    public static Acceptor Polled(Func<EndPoint, Socket> socketAt, TimeSpan timeout, ILogger logger)
+    /// <param name="freeDescriptors">Is called before clients are made to wait.</param>
+    public static Acceptor Polled(Func<EndPoint, Socket> socketAt, TimeSpan timeout, ILogger logger, Action? freeDescriptors = null)
     {
         // Started now, while the process is sure to have descriptors for them.
         Poller.Next();
         var sendfile = new SendfileSupport(logger, AdvanceCheck.Passes);
-        return new(endPoint => new PolledListenQueue(socketAt(endPoint), Start), logger, keepsReserve: true) { Ready = sendfile.Known };
+        return new(endPoint => new PolledListenQueue(socketAt(endPoint), Start), logger, keepsReserve: true) { Ready = sendfile.Known, FreeDescriptors = freeDescriptors };
 
         ConnectionContext Start(ClientSocket socket, EndPoint local) => PolledConnection.Start(socket, local, timeout, sendfile);
     }
@@ -98,6 +101,11 @@ internal sealed partial class Acceptor(Func<EndPoint, IListenQueue> queueAt, ILo
         {
             while (true)
             {
+                if (_mayBeShort)
+                {
+                    owner.FreeDescriptors?.Invoke();
+                }
+
                 while (_mayBeShort && !_isClosed && owner.IsInReserve(LowestFree()))
                 {
                     owner.Warn();

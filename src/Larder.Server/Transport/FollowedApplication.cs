@@ -31,7 +31,7 @@ internal sealed class FollowedApplication(IHttpApplication<ClientRequest> sites)
 
     public void DisposeContext(ClientRequest context, Exception? exception)
     {
-        context.Progress!.Close();
+        context.Progress!.Close(hasFailed: exception is not null);
         sites.DisposeContext(context, exception);
     }
 }

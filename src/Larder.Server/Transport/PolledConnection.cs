@@ -49,6 +49,8 @@ internal sealed class PolledConnection : DefaultConnectionContext, IPolled
 
     public ClientSocket Socket { get; }
 
+    public bool HasEnded => Volatile.Read(ref _hasEnded) != 0;
+
     /// <summary>Takes over an accepted socket.</summary>
     public static PolledConnection Start(ClientSocket socket, EndPoint local, TimeSpan timeout, SendfileSupport sendfile)
     {
@@ -77,7 +79,7 @@ internal sealed class PolledConnection : DefaultConnectionContext, IPolled
         {
             AnnounceClosed();
         }
-        else if (peerHasFinished && !_peerHasFinished && Volatile.Read(ref _hasEnded) == 0)
+        else if (peerHasFinished && !_peerHasFinished && !HasEnded)
         {
             _peerHasFinished = true;
             _ = NoticeDepartureAsync(flushes);
@@ -185,14 +187,14 @@ internal sealed class PolledConnection : DefaultConnectionContext, IPolled
         {
             KeepAsking();
         }
-        else if (Volatile.Read(ref _hasEnded) == 0)
+        else if (!HasEnded)
         {
             AnnounceClosed();
         }
 
         bool IsBeingSent() => _output.Flushes != flushes || _output.IsBehind;
 
-        bool IsUnanswered() => Volatile.Read(ref _hasEnded) == 0 && !IsBeingSent() && Progress is { AwaitsResponse: true };
+        bool IsUnanswered() => !HasEnded && !IsBeingSent() && Progress is { AwaitsResponse: true };
 
         static ConfiguredTaskAwaitable PauseAsync(TimeSpan time, CancellationToken end) => Task.Delay(time, end).ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
     }

@@ -12,6 +12,7 @@ internal sealed class RequestProgress
     private readonly IHttpResponseFeature _response;
     private readonly Http2Stalls? _streams;
     private volatile bool _isOpen;
+    private bool _hasFailed;
 
     private RequestProgress(IFeatureCollection features)
     {
@@ -25,6 +26,9 @@ internal sealed class RequestProgress
 
     /// <summary>False once the response has ended, even if the request's body is still coming.</summary>
     public bool IsOpen => _isOpen;
+
+    /// <summary>Whether the last request has ended, and without an exception, which may have cut its response short.</summary>
+    public bool HasEndedWell => !_isOpen && !_hasFailed;
 
     public bool AwaitsResponse => _isOpen && !_response.HasStarted;
 
@@ -55,8 +59,9 @@ internal sealed class RequestProgress
         _streams?.Add(this);
     }
 
-    public void Close()
+    public void Close(bool hasFailed)
     {
+        _hasFailed = hasFailed;
         _isOpen = false;
         _streams?.Remove(this);
         Handling = null;

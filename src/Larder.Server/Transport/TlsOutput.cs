@@ -1,4 +1,5 @@
 using System.IO.Pipelines;
+using System.Net.Security;
 using Larder.AspNetCore;
 using Larder.Serving.Replies;
 using Microsoft.AspNetCore.Connections;
@@ -10,7 +11,7 @@ namespace Larder.Server.Transport;
 /// The writing half of a TLS connection over a <see cref="DirectOutput"/>. Kestrel's own makes a record and a system call of
 /// every 4 KiB. This makes full records, and sends those of one flush together.
 /// </summary>
-internal sealed class TlsOutput(Stream tls, DirectOutput socket) : PipeWriter, ISkippingOutput
+internal sealed class TlsOutput(SslStream tls, DirectOutput socket) : PipeWriter, ISkippingOutput
 {
     private const int Record = 16 * 1024, RecordOverhead = 32;
 
@@ -36,6 +37,7 @@ internal sealed class TlsOutput(Stream tls, DirectOutput socket) : PipeWriter, I
         try
         {
             await next(connection);
+            await output.SayGoodbyeAsync(connection);
         }
         finally
         {
@@ -72,4 +74,20 @@ internal sealed class TlsOutput(Stream tls, DirectOutput socket) : PipeWriter, I
 
     // Kestrel flushes whatever it means to send. Completing with an error returns the buffers without writing them.
     public override void Complete(Exception? exception = null) => _plain.Complete(exception ?? new ConnectionAbortedException());
+
+    /// <summary>
+    /// Adds TLS's closing message to what the connection sends as it ends, which Kestrel does not. Without it, a client that reads to the end
+    /// takes that for an error, and OpenSSL forgets the session. It would vouch for a response that was cut short, so only a whole one gets it.
+    /// </summary>
+    private async Task SayGoodbyeAsync(ConnectionContext connection)
+    {
+        if (connection.Features.Get<PolledConnection>() is not { HasEnded: false, Progress.HasEndedWell: true } || UnflushedBytes + socket.UnflushedBytes > 0)
+        {
+            return;
+        }
+
+        socket.BeginGathering(RecordOverhead);
+        await tls.ShutdownAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        socket.EndGathering();
+    }
 }

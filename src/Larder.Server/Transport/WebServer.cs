@@ -28,10 +28,10 @@ internal static class WebServer
     public static void UseInlineCompletions() => Environment.SetEnvironmentVariable("DOTNET_SYSTEM_NET_SOCKETS_INLINE_COMPLETIONS", "1");
 
     /// <summary>The services behind the sites' listeners. The application is never started: its server is given a <see cref="SiteApplication"/>.</summary>
-    public static WebApplication ForSites(ServerConfig config, Listener[] listeners, ILoggerFactory logs, Func<Routes> routes)
+    public static WebApplication ForSites(ServerConfig config, Listener[] listeners, ILoggerFactory logs, Func<Routes> routes, Action freeDescriptors)
     {
         var limits = RequestLimits.Of(config);
-        var builder = Builder(listeners, logs, inline: true, limits.Timeout, (listener, options) =>
+        var builder = Builder(listeners, logs, new(limits.Timeout, freeDescriptors), (listener, options) =>
         {
             options.Protocols = listener.Address.Tls ? HttpProtocols.Http1AndHttp2 : HttpProtocols.Http1;
             if (listener.Address.Tls)
@@ -58,15 +58,15 @@ internal static class WebServer
     }
 
     /// <summary>A builder for an ordinary ASP.NET Core application on a listener of its own, beside the sites.</summary>
-    public static WebApplicationBuilder Beside(Listener listener, ILoggerFactory logs) => Builder([listener], logs, inline: false, timeout: default, (_, _) => { });
+    public static WebApplicationBuilder Beside(Listener listener, ILoggerFactory logs) => Builder([listener], logs, inline: null, (_, _) => { });
 
-    private static WebApplicationBuilder Builder(Listener[] listeners, ILoggerFactory logs, bool inline, TimeSpan timeout, Action<Listener, ListenOptions> configure)
+    private static WebApplicationBuilder Builder(Listener[] listeners, ILoggerFactory logs, Inline? inline, Action<Listener, ListenOptions> configure)
     {
         var builder = WebApplication.CreateEmptyBuilder(new() { ContentRootPath = AppContext.BaseDirectory });
         builder.Services.AddSingleton(logs).AddSingleton<IHostLifetime, NoLifetime>();
         builder.WebHost.UseKestrelCore().UseSockets(sockets =>
         {
-            sockets.UnsafePreferInlineScheduling = inline;
+            sockets.UnsafePreferInlineScheduling = inline is not null;
             sockets.Backlog = Listener.Backlog;
             sockets.MaxReadBufferSize = RequestLimits.BufferSize;
             sockets.CreateBoundListenSocket = endPoint => SocketAt(listeners, endPoint);
@@ -82,8 +82,8 @@ internal static class WebServer
         {
             var log = logs.CreateLogger("Larder.Hosting");
             builder.Services.AddSingleton(_ => new SocketConnectionContextFactory(new(), log));
-            builder.Services.RemoveAll<IConnectionListenerFactory>().AddSingleton<IConnectionListenerFactory>(services => inline
-                ? Acceptor.Polled(endPoint => SocketAt(listeners, endPoint), timeout, log)
+            builder.Services.RemoveAll<IConnectionListenerFactory>().AddSingleton<IConnectionListenerFactory>(services => inline is not null
+                ? Acceptor.Polled(endPoint => SocketAt(listeners, endPoint), inline.Timeout, log, inline.FreeDescriptors)
                 : new Acceptor(endPoint => new RuntimeListenQueue(SocketAt(listeners, endPoint), services.GetRequiredService<SocketConnectionContextFactory>().Create), log, keepsReserve: false));
         }
 
@@ -103,6 +103,9 @@ internal static class WebServer
             ApplicationProtocols = site.Settings.Http2 ? [SslApplicationProtocol.Http2, SslApplicationProtocol.Http11] : [SslApplicationProtocol.Http11],
         };
     }
+
+    /// <summary>What <see cref="Acceptor.Polled"/> needs, for listeners whose requests run on their sockets' threads.</summary>
+    private sealed record Inline(TimeSpan Timeout, Action FreeDescriptors);
 
     /// <summary>Keeps the generic host away from signals, which the command handles.</summary>
     private sealed class NoLifetime : IHostLifetime

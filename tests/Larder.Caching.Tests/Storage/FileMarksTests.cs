@@ -1,6 +1,7 @@
 using Larder.Caching.Tests.Reliability;
 using Larder.Native;
 using Larder.Storage;
+using Larder.Storage.Memory;
 using Microsoft.AspNetCore.Http;
 
 namespace Larder.Caching.Tests.Storage;
@@ -55,7 +56,7 @@ public sealed class FileMarksTests
         Assert.Equal(Sample.Bytes(length), reply.Bytes);
     }
 
-    private static Larder.Storage.Memory.MemoryTier.Kept? KeptOf(TestSite site) => site.Store.Memory.Peek(site.KeyOf("/a"), new HeaderDictionary());
+    private static Kept? KeptOf(TestSite site) => site.Store.Memory.Peek(site.KeyOf("/a"), new HeaderDictionary());
 
     // Marks are taken only once the files' times have settled, which takes a few milliseconds of the real clock.
     private async Task<TestSite> StartAsync(int length)

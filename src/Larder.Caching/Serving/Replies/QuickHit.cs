@@ -1,65 +1,90 @@
+using System.IO.Pipelines;
 using Larder.Rules;
 using Larder.Storage;
 using Larder.Telemetry;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace Larder.Serving.Replies;
 
-/// <summary>The commonest case, without allocating: a plain GET of a fresh entry whose body is small.</summary>
+/// <summary>The commonest cases, without allocating: a fresh entry that a GET gets whole and in one write, or has already.</summary>
 internal static class QuickHit
 {
-    /// <summary>Takes over the entry. False, with nothing changed, if the request or the entry needs more than that.</summary>
+    /// <summary>Takes over the entry, and counts the request. False, with nothing changed, if the request or the entry needs more than that.</summary>
     public static bool TrySend(HttpContext context, CacheScope scope, Entry entry, in RequestTerms terms, long now, out ValueTask<CacheResult> sent)
     {
         sent = default;
-        if (entry.Bytes.IsEmpty || !IsPlainGet(context.Request) || EntryUse.Decide(entry, scope, terms, now) is not { Why: Reason.Fresh })
+        var request = context.Request;
+        var hasBody = entry.File is not null || !entry.Bytes.IsEmpty;
+        if (!hasBody || !IsPlainGet(request) || EntryUse.Decide(entry, scope, terms, now) is not { Why: Reason.Fresh })
         {
             return false;
         }
 
+        var clientHasIt = Validators.IsNotModified(request.Headers, entry.Header.Status, entry.Fields, now, stored: true);
+        var direct = clientHasIt ? null : SendfileFor(context, scope, entry);
         var response = context.Response;
-        if (!Reply.TryCopy(entry.Fields, response.Headers, scope.Options.StoreSetCookie))
+        var canSend = clientHasIt || entry.File is null || direct is not null;
+        if (!canSend || !Reply.TryCopy(entry.Fields, response.Headers, scope.Options.StoreSetCookie))
         {
             return false;
         }
 
-        var result = new CacheResult(Outcome.Hit, Reason.Fresh) { BodyBytes = entry.Bytes.Length };
-        (response.StatusCode, response.ContentLength) = (entry.Header.Status, entry.Bytes.Length);
+        var result = new CacheResult(Outcome.Hit, Reason.Fresh) { BodyBytes = clientHasIt ? 0 : entry.BodyStamp.Length };
+        scope.Cache.Traffic.CountHit(result.BodyBytes);
         StatusHeaders.WriteWithAge(response.Headers, scope, result, entry.Freshness, now);
-        if (scope.LeavesLastFlush(context.Request))
+        if (clientHasIt)
         {
-            sent = WriteUnflushedAsync(response, entry, result);
+            entry.Dispose();
+            ReplyPlan.NotModified.Apply(context.Features.GetRequiredFeature<IHttpResponseFeature>());
+            sent = new(result);
             return true;
         }
 
-        var write = response.BodyWriter.WriteAsync(entry.Bytes);
-        sent = write.IsCompleted ? FinishAsync(write, entry, result) : FinishAsync(scope.ClientOf(context).FinishAsync(write), entry, result);
+        response.StatusCode = entry.Header.Status;
+        response.ContentLength = result.BodyBytes;
+        sent = SendBodyAsync(context, scope, entry, direct, result);
         return true;
     }
 
-    private static bool IsPlainGet(HttpRequest request)
-    {
-        var headers = request.Headers;
-        var isConditional = headers.IfNoneMatch.Count + headers.IfModifiedSince.Count > 0 || Validators.HasOriginConditions(headers);
-        return request.Method == "GET" && !isConditional && headers.Range.Count == 0;
-    }
+    private static bool IsPlainGet(HttpRequest request) => request.Method == "GET" && request.Headers.Range.Count == 0 && !Validators.HasOriginConditions(request.Headers);
 
-    private static async ValueTask<CacheResult> WriteUnflushedAsync(HttpResponse response, Entry entry, CacheResult result)
+    /// <summary>The connection, if the body is a file that is sound and in memory, and goes to it in one piece.</summary>
+    private static DirectOutput? SendfileFor(HttpContext context, CacheScope scope, Entry entry) =>
+        scope.Sendfile && entry.File is { Length: <= StoredBody.SendfilePiece } file && DirectOutput.Of(context) is { } direct && file.IsReadyAtOnce() ? direct : null;
+
+    private static async ValueTask<CacheResult> SendBodyAsync(HttpContext context, CacheScope scope, Entry entry, DirectOutput? direct, CacheResult result)
     {
         using (entry)
         {
-            await response.StartAsync();
-            entry.Bytes.CopyTo(response.BodyWriter.GetMemory(entry.Bytes.Length));
-            response.BodyWriter.Advance(entry.Bytes.Length);
-            return result;
-        }
-    }
+            var response = context.Response;
+            ValueTask<FlushResult> flush = default;
+            if (direct is not null)
+            {
+                await response.StartAsync();
+                direct.WriteFile(response.BodyWriter, entry.File!, 0, (int)result.BodyBytes);
+                flush = direct.FlushAsync();
+            }
+            else if (scope.LeavesLastFlush(context.Request))
+            {
+                await response.StartAsync();
+                entry.Bytes.CopyTo(response.BodyWriter.GetMemory(entry.Bytes.Length));
+                response.BodyWriter.Advance(entry.Bytes.Length);
+            }
+            else
+            {
+                flush = response.BodyWriter.WriteAsync(entry.Bytes);
+            }
 
-    private static async ValueTask<CacheResult> FinishAsync<T>(ValueTask<T> write, Entry entry, CacheResult result)
-    {
-        using (entry)
-        {
-            await write;
+            if (flush.IsCompleted)
+            {
+                await flush;
+            }
+            else
+            {
+                await scope.ClientOf(context, sendfile: direct is not null).FinishAsync(flush);
+            }
+
             return result;
         }
     }

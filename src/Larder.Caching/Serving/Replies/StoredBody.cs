@@ -6,7 +6,9 @@ namespace Larder.Serving.Replies;
 /// <summary>The body of an entry. No byte of a file is sent before its block has matched its checksum.</summary>
 internal sealed class StoredBody(Store store, Entry entry) : BodySource
 {
-    private const int SendfilePiece = 2 << 20, CopyPiece = 64 << 10;
+    public const int SendfilePiece = 2 << 20;
+
+    private const int CopyPiece = 64 << 10;
 
     /// <summary>A client that takes bytes as fast as they come would otherwise keep its thread from other connections.</summary>
     private const int TurnLength = 16 << 20;

@@ -47,6 +47,9 @@ internal abstract class FileSystem
     /// <summary>Creates a file that only its owner can read; null if the name is taken or the folder is missing.</summary>
     public abstract SafeFileHandle? CreateNew(string path);
 
+    /// <summary>Creates a file that has no name until it is whole, in a folder that exists. False, with nothing changed, if that fails in any way.</summary>
+    public virtual bool TryCreateWhole(string path, ReadOnlySpan<byte> bytes) => false;
+
     /// <summary>Reads once. Fewer bytes than asked for mean the end of the file or, without <paramref name="mayBlock"/>, of the pages in memory.</summary>
     public abstract int Read(SafeFileHandle file, Span<byte> buffer, long offset, bool mayBlock);
 

@@ -19,6 +19,7 @@ internal sealed unsafe class LinuxFileSystem : FileSystem
     private int _readFlags = Libc.CloseOnExec | Libc.NonBlocking | Libc.NoFollow | Libc.NoAccessTime;
     private bool _opensCached;
     private bool _readsCached;
+    private bool _linksNameless;
     private bool _locks = true;
 
     public LinuxFileSystem(string folder, Action<string>? lacking = null)
@@ -33,7 +34,7 @@ internal sealed unsafe class LinuxFileSystem : FileSystem
         }
 
         // On a network or FUSE file system, even opening a file whose name is cached waits for the server.
-        IsLocal = _opensCached = _readsCached = type is Ext or Xfs or Btrfs or F2fs or Tmpfs or Overlay or Zfs;
+        IsLocal = _opensCached = _readsCached = _linksNameless = type is Ext or Xfs or Btrfs or F2fs or Tmpfs or Overlay or Zfs;
         _inMemory = type == Tmpfs;
         if (!IsLocal)
         {
@@ -86,6 +87,27 @@ internal sealed unsafe class LinuxFileSystem : FileSystem
         return descriptor >= 0 ? new(descriptor, ownsHandle: true)
             : Libc.Error is Libc.EEXIST or Libc.ENOENT or Libc.EINTR ? null
             : throw Libc.Failure($"create a file in {Path.GetDirectoryName(path)}");
+    }
+
+    public override bool TryCreateWhole(string path, ReadOnlySpan<byte> bytes)
+    {
+        if (!_linksNameless)
+        {
+            return false;
+        }
+
+        var descriptor = Libc.Open(Path.GetDirectoryName(path)!, Libc.ReadWrite | Libc.Nameless | Libc.CloseOnExec, OwnerFile);
+        if (descriptor < 0)
+        {
+            _linksNameless &= Libc.Error is not (Libc.EOPNOTSUPP or Libc.EISDIR);
+            return false;
+        }
+
+        // Before Linux 6.10, only root may link a descriptor without going through /proc.
+        using var file = new SafeFileHandle(descriptor, ownsHandle: true);
+        return Libc.Write(file, bytes, bytes.Length, 0) == bytes.Length &&
+            (Libc.Link(descriptor, "", Libc.CurrentFolder, path, Libc.EmptyPath) == 0 ||
+            Libc.Link(Libc.CurrentFolder, $"/proc/self/fd/{descriptor}", Libc.CurrentFolder, path, Libc.SymlinkFollow) == 0);
     }
 
     public override int Read(SafeFileHandle file, Span<byte> buffer, long offset, bool mayBlock)

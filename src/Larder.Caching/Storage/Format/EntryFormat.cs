@@ -90,7 +90,7 @@ internal static class EntryFormat
         }
 
         var isStub = input.Rest.IsEmpty && (control.Bits & ApacheControl.Invalidated) != 0;
-        var response = new Fields(8);
+        var response = new Fields(LinesInBlock(input));
         var request = new Fields();
         if (!isStub && !(TryReadBlock(ref input, response) && TryReadBlock(ref input, request)))
         {
@@ -150,6 +150,17 @@ internal static class EntryFormat
         }
 
         output.Text("\r\n");
+    }
+
+    private static int LinesInBlock(ByteCursor input)
+    {
+        var count = 0;
+        while (count < Limits.HeaderLines && !input.Line().IsEmpty)
+        {
+            count++;
+        }
+
+        return count;
     }
 
     private static bool TryReadBlock(ref ByteCursor input, Fields fields)

@@ -11,7 +11,7 @@ namespace Larder.Storage.Memory;
 /// The entries in use, parsed and with their bodies at hand, bounded in bytes and in open files. Reading takes no lock and
 /// allocates nothing. <see cref="Admission"/> says who gets in, and the oldest unused URL makes way.
 /// </summary>
-internal sealed class MemoryTier
+internal sealed partial class MemoryTier
 {
     /// <summary>How long an entry is served before its files are looked at again.</summary>
     private const long TrustedFor = HttpDate.Second * 9 / 10;
@@ -21,14 +21,13 @@ internal sealed class MemoryTier
     /// <summary>Characters in a request's own spelling of an entry's values. A longer one is no browser's, and is looked up anew each time.</summary>
     private const int LongestSpelling = 1024;
 
-    private readonly ConcurrentDictionary<string, Url> _urls = new(StringComparer.Ordinal);
-    private readonly ConcurrentDictionary<string, Url>.AlternateLookup<ReadOnlySpan<char>> _bySpan;
-    private readonly LinkedList<Url> _ring = new();
+    private readonly ConcurrentDictionary<string, KeptUrl> _urls = new(StringComparer.Ordinal);
+    private readonly ConcurrentDictionary<string, KeptUrl>.AlternateLookup<ReadOnlySpan<char>> _bySpan;
+    private readonly LinkedList<KeptUrl> _ring = new();
     private readonly FrequencySketch _frequency = new();
     private readonly Lock _lock = new();
     private readonly WriteFence _fence;
-    private readonly long _maxFiles;
-    private long _capacity, _bytes, _files;
+    private long _capacity, _maxFiles, _bytes, _files;
 
     public MemoryTier(WriteFence fence, long maxFiles)
     {
@@ -42,6 +41,8 @@ internal sealed class MemoryTier
 
     public VariantNotes Variants { get; } = new();
 
+    public Absences Absences { get; } = new();
+
     public long Bytes => _bytes + Headers.Bytes;
 
     public long OpenFiles => _files;
@@ -54,6 +55,15 @@ internal sealed class MemoryTier
         {
             _capacity = capacity;
             Headers.Resize(Admission.HeaderShareOf(capacity));
+            Trim();
+        }
+    }
+
+    public void LimitFiles(long most)
+    {
+        lock (_lock)
+        {
+            _maxFiles = most;
             Trim();
         }
     }
@@ -77,7 +87,7 @@ internal sealed class MemoryTier
     /// <summary>The entry for a request, however long ago it was checked.</summary>
     public Kept? Peek(ReadOnlySpan<char> key, IHeaderDictionary request)
     {
-        if (!_bySpan.TryGetValue(key, out var url) || Choose(url.Variants, request) is not { } kept)
+        if (!_bySpan.TryGetValue(key, out var url) || url.Choose(request) is not { } kept)
         {
             return null;
         }
@@ -137,7 +147,7 @@ internal sealed class MemoryTier
     public void Add(Entry entry, IHeaderDictionary request, long version, long now)
     {
         var isOwnSpelling = Vary.MatchesExactly(entry.VaryNames, entry.Header.Request, request);
-        var selected = isOwnSpelling ? Vary.Select(entry.VaryNames, entry.Header.Request) : Vary.Select(entry.VaryNames, request);
+        var selected = isOwnSpelling ? entry.Header.Request : Vary.Select(entry.VaryNames, request);
         var spelling = isOwnSpelling ? 0 : entry.VaryNames.Sum(name => selected.First(name)?.Length ?? 0);
         if (spelling > LongestSpelling)
         {
@@ -159,7 +169,7 @@ internal sealed class MemoryTier
             }
 
             var replaced = Array.Find(url.Variants, other => Vary.MatchesExactly(other.Entry.VaryNames, other.Selected, request)) ??
-                (url.Variants.Length == VariantsPerUrl ? LeastUsed(url.Variants) : null);
+                (url.Variants.Length == VariantsPerUrl ? url.LeastUsed() : null);
             url.Variants = [.. url.Variants.Where(other => other != replaced), kept];
             _bytes += kept.Cost;
             _files += entry.File is null ? 0 : 1;
@@ -229,42 +239,6 @@ internal sealed class MemoryTier
         }
     }
 
-    /// <summary>The variant that was kept for these very values, or else one that differs only in a coding that suits the request.</summary>
-    private static Kept? Choose(Kept[] variants, IHeaderDictionary request)
-    {
-        foreach (var kept in variants)
-        {
-            if (Vary.MatchesExactly(kept.Entry.VaryNames, kept.Selected, request))
-            {
-                return kept;
-            }
-        }
-
-        var accepted = AcceptedCodings.Of(request.AcceptEncoding);
-        for (var i = variants.Length - 1; i >= 0; i--)
-        {
-            var kept = variants[i];
-            if (kept.Copy.Suits(accepted) && Vary.MatchesExactly(kept.Entry.VaryNames, kept.Selected, request, except: AcceptedCodings.Field))
-            {
-                return kept;
-            }
-        }
-
-        return null;
-    }
-
-    /// <summary>The oldest that has not been used. If all have been, they all have to show it anew.</summary>
-    private static Kept LeastUsed(Kept[] variants)
-    {
-        if (Array.Find(variants, kept => !kept.IsUsed) is { } idle)
-        {
-            return idle;
-        }
-
-        Array.ForEach(variants, kept => kept.IsUsed = false);
-        return variants[0];
-    }
-
     // Text takes two bytes a character once parsed.
     private static long CostOf(Entry entry, long bodyLength) =>
         ObjectOverhead + (2L * entry.Source.Length) + (bodyLength > Entry.SmallBody ? 0 : bodyLength);
@@ -284,7 +258,7 @@ internal sealed class MemoryTier
     }
 
     /// <summary>The hand of a clock: the oldest URL that has not been used since the hand last passed it.</summary>
-    private Url? Victim(bool needsFile)
+    private KeptUrl? Victim(bool needsFile)
     {
         for (var steps = 0; steps < 64 && _ring.First?.Value is { } url; steps++)
         {
@@ -300,16 +274,17 @@ internal sealed class MemoryTier
         return null;
     }
 
-    private void MoveToBack(Url url)
+    private void MoveToBack(KeptUrl url)
     {
         _ring.Remove(url.Place);
         _ring.AddLast(url.Place);
     }
 
-    private void Drop(Url url)
+    private void Drop(KeptUrl url)
     {
         _urls.TryRemove(url.Key, out _);
         _ring.Remove(url.Place);
+        _watches?.Remove(url);
         Array.ForEach(url.Variants, Release);
     }
 
@@ -318,44 +293,5 @@ internal sealed class MemoryTier
         _bytes -= kept.Cost;
         _files -= kept.Entry.File is null ? 0 : 1;
         kept.Entry.Dispose();
-    }
-
-    /// <summary>An entry, under the request values that found it, which may be spelt otherwise than its own.</summary>
-    internal sealed class Kept(Entry entry, Fields selected, long cost)
-    {
-        public Entry Entry => entry;
-
-        public Fields Selected => selected;
-
-        public CodedCopy Copy { get; } = entry.VaryNames.Contains(AcceptedCodings.Field) ? entry.Header.Copy : default;
-
-        public long Cost => cost;
-
-        public bool IsUsed { get; set; }
-
-        public long CheckedAt { get; set; }
-
-        /// <summary>The <see cref="FileMarks"/> of its files when they were last read.</summary>
-        public ulong Marks { get; set; }
-    }
-
-    private sealed class Url
-    {
-        public Url(string key, UInt128 name)
-        {
-            Key = key;
-            Name = name;
-            Place = new(this);
-        }
-
-        public string Key { get; }
-
-        public UInt128 Name { get; }
-
-        public LinkedListNode<Url> Place { get; }
-
-        public Kept[] Variants { get; set; } = [];
-
-        public bool IsUsed { get; set; }
     }
 }

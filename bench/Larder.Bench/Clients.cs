@@ -13,14 +13,16 @@ internal sealed partial class Clients : IDisposable
 {
     public const int Core = 1;
 
+    private const string TimesFile = "times";
+
     // Requests are made ahead of time where there are few, because wrk shares its core with the origin.
     private const string Script = """
         local prefix, urls, count, made, order = nil, 0, 0, {}, {}
         function init(args)
           prefix, urls = args[1], tonumber(args[2])
           math.randomseed(tonumber(args[3]))
-          for i = 0, math.min(urls, 1000) - 1 do made[i] = wrk.format("GET", prefix .. i) end
-          for number in args[4] and io.lines(args[4]) or function() end do
+          for i = 0, math.min(urls, 1000) - 1 do made[i] = wrk.format("GET", prefix .. i):rep(tonumber(args[4])) end
+          for number in args[5] and io.lines(args[5]) or function() end do
             number = tonumber(number)
             made[number] = made[number] or wrk.format("GET", prefix .. number)
             order[#order + 1] = number
@@ -62,7 +64,7 @@ internal sealed partial class Clients : IDisposable
         return numbers switch
         {
             [var requests, var microseconds, var bytes, var p99, 0] => new((long)requests, microseconds / 1e6, bytes, p99 / 1e3),
-            [var requests, 0, var bytes] => new((long)requests, seconds, bytes, null),
+            [var requests, 0, var bytes] => new((long)requests, seconds, bytes, LoggedP99()),
             _ => throw new InvalidOperationException($"The load on {url} met errors:\n{run.Output}{run.Error}"),
         };
     }
@@ -104,13 +106,24 @@ internal sealed partial class Clients : IDisposable
             $"{Core}", Outside.Program("openssl"), "s_time", "-connect", new Uri(url).Authority, "-www", load.Prefix(series) + "0", "-time", $"{seconds}", isResumed ? "-reuse" : "-new"));
         var marks = run.Output.Split('\n').MaxBy(line => line.Length)!;
         var (all, resumed) = (marks.Count(mark => mark is '*' or 'r'), marks.Count(mark => mark == 'r'));
-        Console.Error.WriteLine($"{resumed} of {all} handshakes were resumed.");
+        if (isResumed && resumed < all * 0.99)
+        {
+            throw new InvalidOperationException($"{url} resumed only {resumed} of {all} sessions.");
+        }
+
         return new(all, watch.Elapsed.TotalSeconds, double.Parse(BytesRead().Match(run.Output).Groups[1].Value, CultureInfo.InvariantCulture), null);
+    }
+
+    /// <summary>h2load logs each request's start, status and microseconds.</summary>
+    private double LoggedP99()
+    {
+        var times = File.ReadLines(_folder[TimesFile]).Select(line => long.Parse(line.Split('\t')[2], CultureInfo.InvariantCulture)).Order().ToArray();
+        return times[(int)(times.Length * 0.99)] / 1e3;
     }
 
     private string[] H2Load(string start, Load load, int seconds, int seed) =>
     [
-        Outside.Program("h2load"), "-t1", $"-c{load.Connections}", $"-D{seconds}", .. HeaderFlags(load.Headers),
+        Outside.Program("h2load"), "-t1", $"-c{load.Connections}", $"-D{seconds}", $"--log-file={_folder.Write(TimesFile, "")}", .. HeaderFlags(load.Headers),
         "-i", _folder.Write("urls", string.Join('\n', load.Sequence(seed).Select(number => start + number))),
     ];
 
@@ -122,7 +135,7 @@ internal sealed partial class Clients : IDisposable
         return
         [
             Outside.Program("wrk"), "-t1", $"-c{load.Connections}", $"-d{seconds}s", "--timeout", "30s", .. HeaderFlags([.. load.Headers, .. closing, .. condition]),
-            "-s", _folder.Write("load.lua", Script), url, "--", load.Prefix(series), $"{load.Urls}", $"{seed}", .. order,
+            "-s", _folder.Write("load.lua", Script), url, "--", load.Prefix(series), $"{load.Urls}", $"{seed}", $"{load.Depth}", .. order,
         ];
     }
 

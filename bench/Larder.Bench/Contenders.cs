@@ -5,8 +5,21 @@ using System.Security.Cryptography.X509Certificates;
 namespace Larder.Bench;
 
 /// <summary>A cache that is running, with an empty folder of its own to begin with.</summary>
-internal sealed record Contender(string Name, Daemon Daemon, string Url) : IAsyncDisposable
+internal sealed class Contender(string name, ProcessStartInfo start, Daemon daemon, string url) : IAsyncDisposable
 {
+    public string Name => name;
+
+    public string Url => url;
+
+    public Daemon Daemon { get; private set; } = daemon;
+
+    /// <summary>Ends it, and starts it again on the same folder.</summary>
+    public async Task RestartAsync()
+    {
+        await Daemon.DisposeAsync();
+        Daemon = await Daemon.StartAsync(start, new Uri(url).Port);
+    }
+
     public ValueTask DisposeAsync() => Daemon.DisposeAsync();
 }
 
@@ -67,7 +80,7 @@ internal sealed class Contenders(string larder, string? baseline, Origin origin)
             "varnish" => Daemon.OnCore(Core, Outside.Program("varnishd"), "-F", "-j", "none", "-T", "none", "-n", cache, "-a", $"127.0.0.1:{port}", "-b", $"127.0.0.1:{origin.Port}", "-s", "malloc,4G"),
             _ => TrafficServer(folder, cache, port),
         };
-        return new(name, await Daemon.StartAsync(start, port), $"{(load.IsTls ? "https" : "http")}://127.0.0.1:{port}");
+        return new(name, start, await Daemon.StartAsync(start, port), $"{(load.IsTls ? "https" : "http")}://127.0.0.1:{port}");
     }
 
     public void Dispose() => _folders.ForEach(folder => folder.Dispose());
@@ -87,7 +100,7 @@ internal sealed class Contenders(string larder, string? baseline, Origin origin)
         }
 
         var text = (await ChildProcess.RunAsync(program, ["init", .. flags])).Output;
-        return Daemon.OnCore(Core, program, "serve", "--config", folder.Write("larder.conf", $"{text}\n{directives}\n"));
+        return Daemon.OnCore(CoresFor(load), program, "serve", "--config", folder.Write("larder.conf", $"{text}\n{directives}\n"));
     }
 
     // With tcp_nopush, 64 KiB hits stall for 40 ms each.

@@ -58,7 +58,9 @@ internal sealed record Load(string Name, int BodyLength, int Urls, int Connectio
         new("site-h2", 0, 20_000, 64, Protocol.Http2),
         new("site-logged", 0, 20_000, 64) { IsLogged = true },
         new("site-2-cores", 0, 20_000, 64) { Cores = 2 },
-        new("hot-1k-2-cores", 1 << 10, 100, 64) { Cores = 2 },
+        new("site-first-10s", 0, 20_000, 64) { IsFromStart = true },
+        new("piped-1k", 1 << 10, 100, 64) { Depth = 16 },
+        new("piped-1k-2-cores", 1 << 10, 100, 64) { Depth = 16, Cores = 2 },
         new("close-1k", 1 << 10, 100, 64, Protocol.PlainOnce),
         new("pass-8k", 8 << 10, 100, 64) { IsPassedThrough = true },
         new("not-modified", 8 << 10, 100, 64) { IsConditional = true },
@@ -77,6 +79,12 @@ internal sealed record Load(string Name, int BodyLength, int Urls, int Connectio
 
     /// <summary>Whether the clients have the body already, and are answered 304.</summary>
     public bool IsConditional { get; init; }
+
+    /// <summary>Whether each round is the first ten seconds of a new process on a full cache, with the cost of starting it.</summary>
+    public bool IsFromStart { get; init; }
+
+    /// <summary>How many requests a connection sends before it reads. With many, wrk needs little of a core that it shares with the server.</summary>
+    public int Depth { get; init; } = 1;
 
     public int Cores { get; init; } = 1;
 

@@ -1,20 +1,16 @@
 namespace Larder.Bench;
 
-/// <summary>One contender's figures on one load: a single round's, or the medians of all with the most memory of any.</summary>
-internal sealed record Figures(string Load, string Contender, double RequestsPerSecond, double CpuMicroseconds, double? P99Milliseconds, double Megabytes, double MegabytesRead);
+/// <summary>How many rounds a load has, and the seconds in each and in the warm-up.</summary>
+internal sealed record Timing(int Rounds, int Seconds, int WarmUp);
 
 /// <summary>Runs a load against the contenders in turn, round after round, and checks that they did what is being measured.</summary>
-internal sealed class Race(Contenders contenders, Origin origin, Clients clients, int rounds, int seconds)
+internal sealed class Race(Contenders contenders, Origin origin, Clients clients, Timing timing)
 {
-    private const int SampleSize = 40;
+    private const int SampleSize = 40, FirstSeconds = 10, MostStarts = 5;
 
     private int _series;
 
-    public static double Median(IEnumerable<double> values)
-    {
-        var sorted = values.Order().ToArray();
-        return (sorted[(sorted.Length - 1) / 2] + sorted[sorted.Length / 2]) / 2;
-    }
+    public Timing Timing => timing;
 
     public async Task<List<Figures>> RunAsync(Load load, IEnumerable<string> names)
     {
@@ -33,6 +29,7 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
                 await WarmUpAsync(contender, load);
             }
 
+            var rounds = load.IsFromStart ? Math.Min(timing.Rounds, MostStarts) : timing.Rounds;
             for (var round = 0; round < rounds; round++)
             {
                 foreach (var contender in running.Skip(round % running.Count).Concat(running.Take(round % running.Count)))
@@ -50,17 +47,10 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
             }
         }
 
-        return [.. running.Select(contender => Medians(figures.FindAll(one => one.Contender == contender.Name)))];
-    }
+        return [.. running.Select(contender => Figures.Medians(RoundsOf(contender.Name), RoundsOf(Contenders.Reference)))];
 
-    public static Figures Medians(List<Figures> all) => all[0] with
-    {
-        RequestsPerSecond = Median(all.Select(one => one.RequestsPerSecond)),
-        CpuMicroseconds = Median(all.Select(one => one.CpuMicroseconds)),
-        P99Milliseconds = all[0].P99Milliseconds is null ? null : Median(all.Select(one => one.P99Milliseconds!.Value)),
-        Megabytes = all.Max(one => one.Megabytes),
-        MegabytesRead = Median(all.Select(one => one.MegabytesRead)),
-    };
+        List<Figures> RoundsOf(string name) => figures.FindAll(one => one.Contender == name);
+    }
 
     /// <summary>Asks for every URL of a load once, and compares the bodies.</summary>
     public Task FillAsync(Contender contender, Load load) =>
@@ -71,7 +61,7 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
     {
         var series = SeriesOf(load);
         await FillAsync(contender, load);
-        await Task.WhenAll(clients.RunAsync(contender.Url, load, series, seconds), clients.CheckAsync(contender.Url, load, SeriesOf(load), SampleOf(load.IsFill ? SampleSize : load.Urls)));
+        await Task.WhenAll(clients.RunAsync(contender.Url, load, series, timing.WarmUp), clients.CheckAsync(contender.Url, load, SeriesOf(load), SampleOf(load.IsFill ? SampleSize : load.Urls)));
     }
 
     /// <summary>One round. <paramref name="isAlone"/> is false if other requests reach the origin meanwhile.</summary>
@@ -82,8 +72,14 @@ internal sealed class Race(Contenders contenders, Origin origin, Clients clients
             await ChildProcess.RunAsync("sync"); // Or one contender's writes would be flushed in the next one's time.
         }
 
-        var (series, asked, read, cpu) = (SeriesOf(load), await origin.RequestsAsync(), contender.Daemon.MegabytesRead, contender.Daemon.CpuSeconds);
-        var traffic = await clients.RunAsync(contender.Url, load, series, seconds);
+        if (load.IsFromStart)
+        {
+            await contender.RestartAsync();
+        }
+
+        var (series, asked, read) = (SeriesOf(load), await origin.RequestsAsync(), contender.Daemon.MegabytesRead);
+        var cpu = load.IsFromStart ? 0 : contender.Daemon.CpuSeconds;
+        var traffic = await clients.RunAsync(contender.Url, load, series, load.IsFromStart ? FirstSeconds : timing.Seconds);
         var (used, memory) = (contender.Daemon.CpuSeconds - cpu, contender.Daemon.Megabytes);
         read = contender.Daemon.MegabytesRead - read;
         Require(traffic.BodyBytes >= (double)traffic.Requests * load.ShortestBody, "sent bodies that were too short");

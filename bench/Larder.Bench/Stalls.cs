@@ -1,7 +1,7 @@
 namespace Larder.Bench;
 
 /// <summary>Hot hits while other requests wait: on an origin that trickles, on a disk that has stopped taking writes, and on one that reads slowly.</summary>
-internal sealed class Stalls(Contenders contenders, Clients clients, Race race, int rounds, int seconds)
+internal sealed class Stalls(Contenders contenders, Clients clients, Race race)
 {
     public const string Name = "stalls";
 
@@ -25,7 +25,7 @@ internal sealed class Stalls(Contenders contenders, Clients clients, Race race, 
             await race.WarmUpAsync(larder, Load.Hot1K);
             await race.FillAsync(larder, Cold);
             var figures = new List<Figures>();
-            for (var round = 0; round < rounds; round++)
+            for (var round = 0; round < race.Timing.Rounds; round++)
             {
                 figures.Add(await race.MeasureAsync(larder, Load.Hot1K) with { Load = "hot-1k alone" });
                 figures.Add(await BesideAsync(larder, Waiting, $"slow/{round}") with { Load = "hot-1k, 200 requests waiting on the origin" });
@@ -47,7 +47,7 @@ internal sealed class Stalls(Contenders contenders, Clients clients, Race race, 
                 }
             }
 
-            return [.. figures.GroupBy(one => one.Load).Select(group => Race.Medians([.. group]))];
+            return [.. figures.GroupBy(one => one.Load).Select(group => Figures.Medians([.. group]))];
         }
         finally
         {
@@ -65,7 +65,7 @@ internal sealed class Stalls(Contenders contenders, Clients clients, Race race, 
 
     private async Task<Figures> BesideAsync(Contender larder, Load load, string series)
     {
-        var waiting = clients.RunAsync(larder.Url, load, series, seconds + 2);
+        var waiting = clients.RunAsync(larder.Url, load, series, race.Timing.Seconds + 2);
         await Task.Delay(1000);
         var figures = await race.MeasureAsync(larder, Load.Hot1K, isAlone: false);
         Console.Error.WriteLine($"{Report.Line(figures)} beside {series}, of which {(await waiting).Requests} finished");

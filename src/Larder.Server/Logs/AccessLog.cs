@@ -59,7 +59,7 @@ internal sealed class AccessLog(LogFile file, LogFormat format, CustomLog condit
                 line.Text(context.Request.Method).Literal(" ").Text(RawTarget(context)).Literal(" ").Text(context.Request.Protocol);
                 break;
             case 't' when field.Argument.Length == 0:
-                line.Time(DateTimeOffset.Now - elapsed);
+                line.Time(DateTimeOffset.UtcNow - elapsed);
                 break;
             case 't':
                 line.Literal(Spelling.AsBytes(Strftime.Format(field.Argument, DateTimeOffset.Now - elapsed, DateTimeOffset.Now)));

@@ -11,6 +11,8 @@ internal sealed class LogLine
     private static readonly SearchValues<char> Plain = SearchValues.Create([.. Enumerable.Range(' ', 95).Select(code => (char)code).Where(c => c is not ('"' or '\\'))]);
 
     private readonly ArrayBufferWriter<byte> _bytes = new();
+    private long _second = long.MinValue;
+    private string _timeText = "";
 
     public LogLine Literal(ReadOnlySpan<char> text)
     {
@@ -38,13 +40,25 @@ internal sealed class LogLine
         return Literal(rest);
     }
 
-    public LogLine Number(long number) => Formatted(number, null);
+    public LogLine Number(long number) => Formatted(number);
 
     public LogLine Address(IPAddress? address) =>
-        address is null ? Text(null) : Formatted(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address, null);
+        address is null ? Text(null) : Formatted(address.IsIPv4MappedToIPv6 ? address.MapToIPv4() : address);
 
-    public void Time(DateTimeOffset time) =>
-        Formatted(time, "'['dd'/'MMM'/'yyyy':'HH':'mm':'ss' '").Literal(time.Offset < TimeSpan.Zero ? "-" : "+").Formatted(time.Offset, "hhmm").Literal("]");
+    /// <summary>Formatting a time costs as much as the rest of a line, so the text of the last second is kept.</summary>
+    public void Time(DateTimeOffset time)
+    {
+        var second = time.ToUnixTimeSeconds();
+        if (second != _second)
+        {
+            var local = time.ToLocalTime();
+            var sign = local.Offset < TimeSpan.Zero ? '-' : '+';
+            _timeText = string.Create(CultureInfo.InvariantCulture, $"[{local:dd'/'MMM'/'yyyy':'HH':'mm':'ss} {sign}{local.Offset:hhmm}]");
+            _second = second;
+        }
+
+        Literal(_timeText);
+    }
 
     /// <summary>Ends the line and hands it over.</summary>
     public void MoveTo(LogFile file)
@@ -53,10 +67,10 @@ internal sealed class LogLine
         _bytes.ResetWrittenCount();
     }
 
-    private LogLine Formatted<T>(T value, string? format)
+    private LogLine Formatted<T>(T value)
         where T : IUtf8SpanFormattable
     {
-        value.TryFormat(_bytes.GetSpan(80), out var written, format, CultureInfo.InvariantCulture);
+        value.TryFormat(_bytes.GetSpan(80), out var written, format: default, CultureInfo.InvariantCulture);
         _bytes.Advance(written);
         return this;
     }

@@ -41,6 +41,11 @@ internal sealed class FailingFiles : FileSystem
     /// <summary>Told each path that is about to be opened, created, examined or removed.</summary>
     public Action<string>? Touching { get; set; }
 
+    /// <summary>The process's limit of open files.</summary>
+    public long Limit { get; set; } = 2048;
+
+    public override long OpenFileLimit => Limit;
+
     public override bool HasIdentity => _real.HasIdentity;
 
     public override bool IsLocal => _real.IsLocal;

@@ -7,6 +7,7 @@ using Larder.Cli.Tests.Origins;
 using Larder.Server;
 using Larder.Server.Configuration;
 using Larder.Server.Sites;
+using Microsoft.AspNetCore.Http;
 
 namespace Larder.Cli.Tests.Hosting;
 
@@ -54,6 +55,31 @@ public sealed class TlsTests : IAsyncDisposable
         {
             Assert.Equal(lengths.Select(TextOf), await Task.WhenAll(lengths.Select(length => client.GetStringAsync($"https://one.test/{length}"))));
         }
+    }
+
+    [Theory]
+    [InlineData(true)]
+    [InlineData(false)]
+    public async Task ResponseThatEndsWithItsConnection_GetsTheClosingMessage_OnlyIfItIsWhole(bool isWhole)
+    {
+        var started = new TaskCompletionSource();
+        await using var origin = await Origin.StartAsync(async context =>
+        {
+            await context.Response.WriteAsync("the start\n");
+            await started.Task;
+            if (!isWhole)
+            {
+                context.Abort();
+            }
+        });
+        await _larder.ProxyAsync(origin.Url, Site("one.test"));
+        const string Script = """printf 'GET / HTTP/1.0\r\nHost: one.test\r\n\r\n' | "$0" s_client -ign_eof -msg -servername one.test -connect "127.0.0.1:$1" """;
+        await using var client = new ChildProcess(new("sh", ["-c", Script, Outside.Program("openssl"), $"{_larder.Port}"]));
+
+        await client.WaitForAsync("the start");
+        started.SetResult();
+
+        Assert.Equal(isWhole, (await client.WaitAsync()).Output.Split('\n').Any(line => line.StartsWith("<<<", StringComparison.Ordinal) && line.Contains("close_notify")));
     }
 
     [Fact]

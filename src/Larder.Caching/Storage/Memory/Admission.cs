@@ -17,6 +17,9 @@ internal static class Admission
 
     public static long HeaderShareOf(long capacity) => capacity / 2;
 
+    /// <summary>Whether an entry that was read this often before may bring the entries to this many bytes. A crawler reads each once, and gets only a start.</summary>
+    public static bool EntryMayTake(long bytes, long capacity, int reads) => reads > 0 || bytes <= capacity / 4;
+
     /// <summary>Whether a small body that was read this often may bring the entries to this many bytes.</summary>
     public static bool BodyMayTake(long bytes, long capacity, int reads) => reads >= Proven || bytes <= capacity / 2;
 

@@ -116,7 +116,7 @@ internal sealed partial class MemoryTier
 
         var asked = _frequency.Of(entry.Name.Url);
         var isWithinShare = isFile ? _files < _maxFiles : Admission.BodyMayTake(_bytes + cost, _capacity, asked);
-        if (isWithinShare && Bytes + cost <= _capacity)
+        if (isWithinShare && Admission.EntryMayTake(_bytes + cost, _capacity, asked) && Bytes + cost <= _capacity)
         {
             return true;
         }

@@ -1,5 +1,4 @@
 using System.Diagnostics.Metrics;
-using System.Runtime.CompilerServices;
 using Larder.Rules;
 using Microsoft.Extensions.Logging;
 
@@ -80,7 +79,6 @@ internal sealed class Traffic(Histogram<double> originLatency, ILogger logger)
 
     private static int SlotOf(Outcome outcome, Reason reason) => FirstRequest + ((int)reason * Outcomes.Length) + (int)outcome;
 
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     private async ValueTask<CacheResult> CountLaterAsync(ValueTask<CacheResult> pending, string key, bool hasCookies, Reason? bypassed)
     {
         try

@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Larder.Fetching;
 using Larder.Rules;
 using Larder.Server.Origins.Balancing;
@@ -29,7 +28,6 @@ internal sealed record ProxyOrigin(Backend Backend, string Target, ProxyHeaders 
     public Http1Extras? Client { get; init; }
 
     /// <summary>A failure is a <see cref="PlainResponse"/>, whose <see cref="PlainResponse.Fault"/> says how far the request came.</summary>
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public async ValueTask<OriginResponse> SendAsync(OriginRequest request, CancellationToken cancellation)
     {
         if (Balanced is not null)

@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Larder.Fetching;
 using Larder.Server.Configuration;
 using Microsoft.Net.Http.Headers;
@@ -51,7 +50,6 @@ internal sealed class Backend(BackendOptions options, TimeProvider clock) : IDis
         }
     }
 
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     private async ValueTask<OriginResponse> ExchangeAsync(BackendRequest request, CancellationToken cancellation)
     {
         var tlsName = _usesTls ? HostNames.Split(request.Host).Host.Trim('[', ']') : null;

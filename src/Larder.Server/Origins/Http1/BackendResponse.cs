@@ -1,4 +1,3 @@
-using System.Runtime.CompilerServices;
 using Larder.Fetching;
 using Microsoft.Net.Http.Headers;
 
@@ -21,7 +20,6 @@ internal sealed class BackendResponse : OriginResponse
     /// <summary>The request's body, if it was gathered first. It may still be being sent.</summary>
     public SpooledBody? Spool { get; set; }
 
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public override async ValueTask<bool> ReadAsync()
     {
         if (_opensStream)

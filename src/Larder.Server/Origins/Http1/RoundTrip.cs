@@ -1,5 +1,4 @@
 using System.Buffers;
-using System.Runtime.CompilerServices;
 using System.Security.Authentication;
 using Larder.Rules;
 using Microsoft.AspNetCore.Http;
@@ -36,7 +35,6 @@ internal sealed class RoundTrip : IDisposable
     public Fields? Trailers => _body.Trailers;
 
     /// <summary>Sends the request, and reads up to the final head. A body goes on being sent meanwhile, since a backend may answer before it has read that.</summary>
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public async ValueTask<ResponseHead> SendAsync()
     {
         var connection = _connection!;
@@ -84,7 +82,6 @@ internal sealed class RoundTrip : IDisposable
     }
 
     /// <summary>The next bytes of the body, valid until the next call; none at its end.</summary>
-    [AsyncMethodBuilder(typeof(PoolingAsyncValueTaskMethodBuilder<>))]
     public async ValueTask<ReadOnlyMemory<byte>> ReadAsync()
     {
         try

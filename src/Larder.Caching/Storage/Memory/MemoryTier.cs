@@ -185,6 +185,11 @@ internal sealed partial class MemoryTier
     /// <summary>Keeps at least the header of an entry that was not admitted, if that is worth the room.</summary>
     public void AddHeader(Entry entry, SafeFileHandle file, FileSystem files)
     {
+        if (!Admission.EntryMayTake(Bytes + entry.Source.Length, _capacity, _frequency.Of(entry.Name.Url)))
+        {
+            return;
+        }
+
         Headers.Offer(entry.Name, entry.Source, file, files);
         if (Bytes > _capacity)
         {

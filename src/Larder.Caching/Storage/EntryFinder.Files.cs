@@ -32,7 +32,7 @@ internal sealed partial class EntryFinder
 
         using (headerFile)
         {
-            var file = headerFile is null ? default : HeaderFile.Read(store.Files, headerFile, search.MayBlock, search.Known?.Entry.Source ?? default);
+            var file = headerFile is null ? default : ReadHeader(search, name, headerFile);
             return file switch
             {
                 { Kind: HeaderKind.WouldBlock } => null,
@@ -44,6 +44,31 @@ internal sealed partial class EntryFinder
                 _ => new(null),
             };
         }
+    }
+
+    /// <summary>If a header has to come from the disk, its body mostly has to as well, and the two are asked for together.</summary>
+    private HeaderFile ReadHeader(in Search search, EntryName name, SafeFileHandle headerFile)
+    {
+        var known = search.Known?.Entry.Source ?? default;
+        if (!store.Files.ReadsAtOnce)
+        {
+            return HeaderFile.Read(store.Files, headerFile, search.MayBlock, known);
+        }
+
+        var file = HeaderFile.Read(store.Files, headerFile, mayBlock: false, known);
+        if (file.Kind != HeaderKind.WouldBlock)
+        {
+            return file;
+        }
+
+        store.Files.TryOpen(store.Layout.DataOf(name), search.MayBlock, out var data);
+        using (data)
+        {
+            // A read that may not wait still sets the disk going.
+            _ = data is null ? 0 : store.Files.Read(data, stackalloc byte[1], 0, mayBlock: false);
+        }
+
+        return search.MayBlock ? HeaderFile.Read(store.Files, headerFile, mayBlock: true, known) : file;
     }
 
     private Found? LoadEntry(in Search search, EntryName name, in HeaderFile file, string[] varyNames, SafeFileHandle headerFile)

@@ -18,6 +18,9 @@ internal abstract class FileSystem
     /// <summary>Whether an open file can be examined and closed without waiting, as on a local disk.</summary>
     public abstract bool IsLocal { get; }
 
+    /// <summary>Whether a read that may not wait gives what is in memory, and has the disk fetch what is not.</summary>
+    public virtual bool ReadsAtOnce => IsLocal;
+
     /// <summary>How many files the process may have open.</summary>
     public virtual long OpenFileLimit => 2048;
 

@@ -46,6 +46,8 @@ internal sealed unsafe class LinuxFileSystem : FileSystem
 
     public override bool IsLocal { get; }
 
+    public override bool ReadsAtOnce => _readsCached;
+
     public override long OpenFileLimit => Libc.OpenFileLimit();
 
     public override bool TryOpen(string path, bool mayBlock, out SafeFileHandle? file)

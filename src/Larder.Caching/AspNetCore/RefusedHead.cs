@@ -16,7 +16,8 @@ internal sealed record RefusedHead(Reason Why, int Status, bool HasQuery, String
     public bool IsRepeatedBy(HttpResponse response, bool hasQuery)
     {
         var headers = response.Headers;
-        return response.StatusCode == Status && hasQuery == HasQuery && headers.CacheControl == CacheControl && headers.Pragma == Pragma && !SaysMore(headers);
+        var hasSameFields = headers.CacheControl == CacheControl && headers.Pragma == Pragma && !SaysMore(headers);
+        return response.StatusCode == Status && hasQuery == HasQuery && hasSameFields;
     }
 
     private static bool SaysMore(IHeaderDictionary headers) =>

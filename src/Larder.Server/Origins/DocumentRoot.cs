@@ -176,7 +176,8 @@ internal sealed partial class DocumentRoot(string root, FolderRules rules, Folde
         var real = Follow(file, ref links);
         var inside = Path.GetRelativePath(Follow(root, ref links), real);
         var isOutside = inside.Split(Path.DirectorySeparatorChar)[0] == ".." || Path.IsPathRooted(inside);
-        if (isOutside || IsHidden(inside) || IsScript(real, settings) || Handlers.Take(file, settings) || !search.Passes(settings))
+        var isNotForSending = isOutside || IsHidden(inside) || IsScript(real, settings) || Handlers.Take(file, settings);
+        if (isNotForSending || !search.Passes(settings))
         {
             return StatusCodes.Status403Forbidden;
         }

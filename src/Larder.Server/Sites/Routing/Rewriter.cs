@@ -92,7 +92,9 @@ internal sealed class Rewriter(RuleInput input, Site site, string uri)
 
     private bool Apply(RewriteRule rule)
     {
-        if ((IsSubrequest && (rule.Redirects || rule.Has(RewriteOptions.NoSubrequest))) || (input.IsStranger && rule.Status != 0))
+        var skipsSubrequest = IsSubrequest && (rule.Redirects || rule.Has(RewriteOptions.NoSubrequest));
+        var turnsStrangerAway = input.IsStranger && rule.Status != 0;
+        if (skipsSubrequest || turnsStrangerAway)
         {
             return false;
         }

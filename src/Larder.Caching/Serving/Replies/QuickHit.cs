@@ -15,7 +15,9 @@ internal static class QuickHit
     {
         sent = default;
         var request = context.Request;
-        var hasBody = entry.File is not null || !entry.Bytes.IsEmpty;
+
+        // A header of Apache's from a HEAD can still name the body of an earlier response.
+        var hasBody = !entry.Header.HeadOnly && (entry.File is not null || !entry.Bytes.IsEmpty);
         if (!hasBody || !IsPlainGet(request) || EntryUse.Decide(entry, scope, terms, now) is not { Why: Reason.Fresh })
         {
             return false;

@@ -87,7 +87,10 @@ internal sealed class TlsOutput(SslStream tls, DirectOutput socket) : PipeWriter
         }
 
         socket.BeginGathering(RecordOverhead);
-        await tls.ShutdownAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
+        await ShutAsync().ConfigureAwait(ConfigureAwaitOptions.SuppressThrowing);
         socket.EndGathering();
+
+        // After a broken record of the client's, the stream throws before it has a task to return.
+        async Task ShutAsync() => await tls.ShutdownAsync();
     }
 }

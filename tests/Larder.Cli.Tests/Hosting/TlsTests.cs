@@ -82,6 +82,33 @@ public sealed class TlsTests : IAsyncDisposable
         Assert.Equal(isWhole, (await client.WaitAsync()).Output.Split('\n').Any(line => line.StartsWith("<<<", StringComparison.Ordinal) && line.Contains("close_notify")));
     }
 
+    [Theory]
+    [InlineData("not a record at all")]
+    [InlineData("\u0017\u0003\u0003\u0000\u0014a record with no tag")]
+    [InlineData("\u0017\u0003\u0003\u0001\u0000half a record")]
+    public async Task BrokenRecordAfterAWholeResponse_EndsTheConnectionQuietly(string bytes)
+    {
+        await _larder.StartAsync(Site("one.test", "Protocols http/1.1"));
+        using var socket = new TcpClient();
+        await socket.ConnectAsync(IPAddress.Loopback, _larder.Port);
+        var wire = socket.GetStream();
+        await using var tls = new SslStream(wire);
+        await tls.AuthenticateAsClientAsync(new SslClientAuthenticationOptions
+        {
+            TargetHost = "one.test",
+            CertificateChainPolicy = new() { TrustMode = X509ChainTrustMode.CustomRootTrust, CustomTrustStore = { _root }, RevocationMode = X509RevocationMode.NoCheck },
+        });
+        await tls.WriteAsync("HEAD / HTTP/1.1\r\nHost: one.test\r\n\r\n"u8.ToArray());
+        using var reader = new StreamReader(tls);
+        Assert.Equal("HTTP/1.1 404 Not Found", await reader.ReadLineAsync().WaitAsync(Wire.Patience));
+
+        await wire.WriteAsync(System.Text.Encoding.Latin1.GetBytes(bytes));
+        socket.Client.Shutdown(SocketShutdown.Send);
+        await wire.CopyToAsync(Stream.Null).WaitAsync(Wire.Patience);
+
+        Assert.Empty(await _larder.LogAsync());
+    }
+
     [Fact]
     public async Task ClientThatStopsReading_IsCutOffAfterTimeout()
     {

@@ -8,7 +8,7 @@ cd "$(dirname "$0")"
 needs=(
   apache2:apache2 htcacheclean:apache2-utils nginx:nginx-light redis-server:redis-server haproxy:haproxy varnishd:varnish
   chromium:chromium strace:strace curl:curl aria2c:aria2 promtool:prometheus systemd-analyze:systemd
-  node:nodejs npm:npm git:git apt-get:apt python3:python3 script:bsdutils ip:iproute2 openssl:openssl
+  node:nodejs npm:npm git:git apt-get:apt python3:python3 script:bsdutils ip:iproute2 openssl:openssl chrt:util-linux
   php:php-cli mariadbd:mariadb-server-core /etc/mime.types:media-types '/usr/lib/apache2/modules/libphp*.so:libapache2-mod-php'
   '/usr/lib/php/*/mysqli.so:php-mysql' '/usr/lib/php/*/pdo_sqlite.so:php-sqlite3' '/usr/lib/php/*/dom.so:php-xml'
   /usr/share/wordpress/wp-load.php:wordpress /usr/share/wordpress/wp-content/themes/twentytwentyone:wordpress-theme-twentytwentyone

@@ -12,7 +12,7 @@ internal static unsafe partial class Libc
     public const int ReadNoWait = 8;
 
     private const string Library = "libc";
-    private const int OpenAt2Number = 437, ResolveCached = 0x20, OpenFilesResource = 7, BatchPolicy = 3;
+    private const int OpenAt2Number = 437, ResolveCached = 0x20, OpenFilesResource = 7, UsualPolicy = 0, BatchPolicy = 3;
 
     /// <summary>Whether the constants and structures here are this machine's.</summary>
     public static bool IsSupported { get; } = OperatingSystem.IsLinux() &&
@@ -47,7 +47,14 @@ internal static unsafe partial class Libc
     }
 
     /// <summary>Makes the calling thread wait for a turn when it is woken, where it would interrupt another. Its share of time stays the same.</summary>
-    public static void PreemptNobody() => _ = SetScheduler(0, BatchPolicy, priority: 0);
+    /// <remarks>A policy that the process was started under, as by systemd's CPUSchedulingPolicy, is left alone.</remarks>
+    public static void PreemptNobody()
+    {
+        if (GetScheduler(0) == UsualPolicy)
+        {
+            _ = SetScheduler(0, BatchPolicy, priority: 0);
+        }
+    }
 
     /// <summary>The magic number of the file system that holds a path; 0 if unknown.</summary>
     public static long FileSystemType(string path)
@@ -109,6 +116,9 @@ internal static unsafe partial class Libc
 
     [LibraryImport(Library, EntryPoint = "syscall", SetLastError = true, StringMarshalling = StringMarshalling.Utf8)]
     private static partial nint OpenAt2(nint number, nint folder, string path, ulong* how, nint size);
+
+    [LibraryImport(Library, EntryPoint = "sched_getscheduler")]
+    private static partial int GetScheduler(int thread);
 
     [LibraryImport(Library, EntryPoint = "sched_setscheduler")]
     private static partial int SetScheduler(int thread, int policy, in int priority);

@@ -63,7 +63,7 @@ internal sealed partial class Clients : IDisposable
         var numbers = (isH2 ? H2LoadResult() : WrkResult()).Match(run.Output).Groups.Values.Skip(1).Where(group => group.Success).Select(group => double.Parse(group.Value, CultureInfo.InvariantCulture)).ToArray();
         return numbers switch
         {
-            [var requests, var microseconds, var bytes, var p99, 0] => new((long)requests, microseconds / 1e6, bytes, p99 / 1e3),
+            [var requests, var microseconds, var bytes, var p99, 0] => new((long)requests, microseconds / 1e6, bytes, load.Depth == 1 ? p99 / 1e3 : null),
             [var requests, 0, var bytes] => new((long)requests, seconds, bytes, LoggedP99()),
             _ => throw new InvalidOperationException($"The load on {url} met errors:\n{run.Output}{run.Error}"),
         };

@@ -6,9 +6,9 @@ var larder = new Option<string>("--larder") { Description = "The larder program.
 var baseline = new Option<string>("--baseline") { Description = "Another larder program, to measure beside the first." };
 var loads = Several("--loads", "The loads to run.", [.. known.Select(load => load.Name), Stalls.Name], [.. known.Select(load => load.Name)]);
 var servers = Several("--servers", "The caches to compare.", [.. Contenders.Names, Contenders.FewFolders], Contenders.Names);
-var rounds = new Option<int>("--rounds") { Description = "Rounds for each load.", DefaultValueFactory = _ => 9 };
+var rounds = new Option<int>("--rounds") { Description = "Rounds for each load.", DefaultValueFactory = _ => 7 };
 var seconds = new Option<int>("--seconds") { Description = "Seconds in a round.", DefaultValueFactory = _ => 2 };
-var warmUp = new Option<int>("--warm-up") { Description = "Seconds of each load before its rounds.", DefaultValueFactory = _ => 8 };
+var warmUp = new Option<int>("--warm-up") { Description = "Seconds of each load before its rounds.", DefaultValueFactory = _ => 10 };
 var output = new Option<string>("--output") { Description = "The folder for results.md and results.svg.", DefaultValueFactory = _ => "artifacts/bench" };
 var command = new RootCommand("Measures Larder beside other caches, on loopback.") { larder, baseline, loads, servers, rounds, seconds, warmUp, output };
 command.SetAction(async (line, _) =>

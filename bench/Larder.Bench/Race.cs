@@ -6,7 +6,7 @@ internal sealed record Timing(int Rounds, int Seconds, int WarmUp);
 /// <summary>Runs a load against the contenders in turn, round after round, and checks that they did what is being measured.</summary>
 internal sealed class Race(Contenders contenders, Origin origin, Clients clients, Timing timing)
 {
-    private const int SampleSize = 40, FirstSeconds = 10, MostStarts = 5;
+    private const int SampleSize = 40, FirstSeconds = 10, MostStarts = 3;
 
     private int _series;
 

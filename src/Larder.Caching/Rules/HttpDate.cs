@@ -84,7 +84,9 @@ internal static class HttpDate
 
     private static long? Build(int year, ReadOnlySpan<char> monthName, ReadOnlySpan<char> dayDigits, ReadOnlySpan<char> time)
     {
-        var (month, offset) = Math.DivRem(Months.AsSpan().IndexOf(monthName, StringComparison.OrdinalIgnoreCase), 3);
+        Span<char> lowerCase = stackalloc char[3];
+        monthName.ToLowerInvariant(lowerCase);
+        var (month, offset) = Math.DivRem(Months.AsSpan().IndexOf(lowerCase), 3);
         var day = Number(dayDigits);
         var hour = Number(time[..2]);
         var minute = Number(time[3..5]);

@@ -16,7 +16,7 @@ internal sealed partial class MemoryTier
     /// <summary>How long an entry is served before its files are looked at again.</summary>
     private const long TrustedFor = HttpDate.Second * 9 / 10;
 
-    private const int VariantsPerUrl = 16, ObjectOverhead = 1024;
+    private const int VariantsPerUrl = 16, ObjectOverhead = 1280;
 
     /// <summary>Characters in a request's own spelling of an entry's values. A longer one is no browser's, and is looked up anew each time.</summary>
     private const int LongestSpelling = 1024;

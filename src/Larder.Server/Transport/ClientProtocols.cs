@@ -13,6 +13,7 @@ internal sealed class ClientProtocols(RequestLimits limits)
         var chosen = connection.Features.Get<ITlsApplicationProtocolFeature>()?.ApplicationProtocol ?? default;
         if (chosen.Span.SequenceEqual(SslApplicationProtocol.Http2.Protocol.Span))
         {
+            connection.Features.Get<PolledConnection>()?.MoveToPool();
             Http2Stalls.Watch(connection, limits.Timeout, limits.KeepAlive);
             await next(connection);
             return;

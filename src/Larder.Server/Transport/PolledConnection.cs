@@ -104,6 +104,9 @@ internal sealed class PolledConnection : DefaultConnectionContext, IPolled
     /// <summary>For a client that has said that it sends nothing after the request being answered.</summary>
     public void ExpectNoMore() => _expectsNoMore = true;
 
+    /// <summary>For a connection whose requests run on the thread pool.</summary>
+    public void MoveToPool() => _poller.MoveToPool(_id, Socket);
+
     public void End(ConnectionAbortedException reason, bool isOrderly)
     {
         if (TryClose(reason, isOrderly))

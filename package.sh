@@ -49,12 +49,12 @@ copy_notices() {
   install -D -m 644 -t "$1" packaging/THIRD-PARTY.md "$runtime/ThirdPartyNotices.txt"
 }
 
-# The program with the .NET runtime. Native code can only be compiled for the system that compiles it.
+# The program with the .NET runtime. Native AOT only works for the system that compiles it, but ReadyToRun halves the time to start on any.
 make_archive() {
   local name="larder-$version-$1" is_one_file=true
   # Wine 8 cannot start a single-file program, which could therefore not be checked.
   [[ $1 != win-* ]] || is_one_file=false
-  sdk publish src/Larder.Cli --runtime "$1" --self-contained --output "$stage/$name" -p:PublishAot=false "-p:PublishSingleFile=$is_one_file"
+  sdk publish src/Larder.Cli --runtime "$1" --self-contained --output "$stage/$name" -p:PublishAot=false -p:PublishReadyToRun=true "-p:PublishSingleFile=$is_one_file"
   copy_documents "$stage/$name"
   cp LICENSE "$stage/$name"
   if [[ $1 == win-* ]]; then

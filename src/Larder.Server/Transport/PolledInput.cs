@@ -24,7 +24,7 @@ internal sealed class PolledInput(ClientSocket socket) : PipeReader, IValueTaskS
     private byte[] _buffer = [];
     private ReadOnlySequence<byte> _given;
     private int _start, _examined, _end, _piece = MinBuffer, _turn;
-    private bool _mayHaveBytes = true, _peerHasFinished, _isAtEnd, _isWaiting, _isCancelled;
+    private bool _mayHaveBytes = true, _peerHasFinished, _isAtEnd, _isWaiting, _isQueued, _isCancelled;
     private Exception? _error;
 
     /// <summary>When bytes last came, by <see cref="Environment.TickCount64"/>.</summary>
@@ -113,13 +113,17 @@ internal sealed class PolledInput(ClientSocket socket) : PipeReader, IValueTaskS
         }
     }
 
-    /// <summary>Called by the poller, which goes on to run whatever was waiting.</summary>
+    /// <summary>Called by the poller, which goes on to run whatever was waiting, unless that is in the thread pool's queue.</summary>
     public void OnReadable(bool peerHasFinished)
     {
         lock (_lock)
         {
             _mayHaveBytes = true;
             _peerHasFinished |= peerHasFinished;
+            if (_isQueued)
+            {
+                return;
+            }
         }
 
         EndWait(null);
@@ -137,20 +141,22 @@ internal sealed class PolledInput(ClientSocket socket) : PipeReader, IValueTaskS
     void IValueTaskSource<ReadResult>.OnCompleted(Action<object?> continuation, object? state, short token, ValueTaskSourceOnCompletedFlags flags) =>
         _source.OnCompleted(continuation, state, token, flags);
 
-    // On the thread pool: the caller may be a timer, or hold one of Kestrel's locks.
+    // On the thread pool: the caller may be a timer, or hold one of Kestrel's locks. With two places in the queue, a fast sender would get two turns.
     private void Resume()
     {
-        if (_isWaiting)
+        if (_isWaiting && !_isQueued)
         {
-            ThreadPool.UnsafeQueueUserWorkItem(static input => input.EndWait(null), this, preferLocal: false);
+            _isQueued = true;
+            ThreadPool.UnsafeQueueUserWorkItem(static input => input.EndWait(null, wasQueued: true), this, preferLocal: false);
         }
     }
 
-    private void EndWait(Exception? error)
+    private void EndWait(Exception? error, bool wasQueued = false)
     {
         ReadResult result;
         lock (_lock)
         {
+            _isQueued &= !wasQueued;
             if (!_isWaiting || (error is null && !Poll()))
             {
                 return;

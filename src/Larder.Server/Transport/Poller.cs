@@ -8,7 +8,7 @@ namespace Larder.Server.Transport;
 /// <summary>A socket that a <see cref="Poller"/> watches.</summary>
 internal interface IPolled
 {
-    /// <summary>Called on the poller's thread, when something has changed.</summary>
+    /// <summary>Called when something has changed: on the poller's thread, or on the thread pool after <see cref="Poller.MoveToPool"/>.</summary>
     void OnReady(SocketEvents events);
 }
 

@@ -49,7 +49,7 @@ copy_notices() {
   install -D -m 644 -t "$1" packaging/THIRD-PARTY.md "$runtime/ThirdPartyNotices.txt"
 }
 
-# The program with the .NET runtime. Native AOT only works for the system that compiles it, but ReadyToRun halves the time to start on any.
+# The program with the .NET runtime. Native AOT only works for the system that compiles it, but ReadyToRun works for any, and shortens the start.
 make_archive() {
   local name="larder-$version-$1" is_one_file=true
   # Wine 8 cannot start a single-file program, which could therefore not be checked.
